@@ -1,0 +1,1 @@
+"""What each command measures. These modules need the benchmark's environment."""
