@@ -7,7 +7,16 @@ tolerance that does so, found by trying. ppdna runs at its defaults.
 from bench import environment
 
 SUITES = ["single", "path", "multinomial", "enet"]
-SOLVERS = "ppdna blitz skglm glmnet adelie liblinear sklearn-liblinear sklearn-saga".split()
+SOLVERS = [
+    "ppdna",
+    "blitz",
+    "skglm",
+    "glmnet",
+    "adelie",
+    "liblinear",
+    "sklearn-liblinear",
+    "sklearn-saga",
+]
 
 
 def main():

@@ -6,9 +6,18 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-PACKAGES = (
-    "ppdna numpy scipy scikit-learn numba blitzl1 skglm python-glmnet adelie liblinear-official"
-).split()
+PACKAGES = [
+    "ppdna",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "numba",
+    "blitzl1",
+    "skglm",
+    "python-glmnet",
+    "adelie",
+    "liblinear-official",
+]
 
 
 class Records(dict):

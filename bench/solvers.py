@@ -15,12 +15,12 @@ import adelie
 import blitzl1
 import glmnet
 import numpy as np
-import ppdna
 import skglm
 from liblinear import liblinearutil
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
+import ppdna
 from bench import problems
 from bench.tasks import Task
 

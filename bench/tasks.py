@@ -4,9 +4,9 @@ import zlib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import ppdna
 from scipy import sparse
 
+import ppdna
 from bench import judge, timing
 
 TARGET = 1e-6

@@ -57,7 +57,9 @@ def run(options):
         timed = {}
         if "ppdna" in options.only:
             timed["ppdna"] = search.attempt(solvers.PPDNA, task, None, OUR_CAP)
-        peers = [peer for peer in suite.peers if peer.name in options.only]
+        # At small alphas the path solvers are the likely winners, even of a single solve.
+        entrants = SUITES["path"].peers if row in rows.SMALL_ALPHA else suite.peers
+        peers = [peer for peer in entrants if peer.name in options.only]
         timed |= searcher.time_peers(peers, task, options.cap or suite.cap)
 
         cells = results.get(key, {}).get("solvers", {})
