@@ -1,0 +1,382 @@
+# The columns of the working set, and their products. The Newton solver sees no other matrix.
+#
+# Each column is dense or sparse, in float64. One that X already holds in that form is read in
+# place; any other is copied. The intercept is a column of ones like the rest.
+
+cdef struct Column:
+    const double* values
+    const int* rows  # NULL in a dense column
+    idx count
+    bint owned
+    double center    # what was subtracted from it
+    double norm      # its weighted root mean square after that
+
+cdef enum:
+    BAND = 512        # rows at a time in a dense Gram matrix
+    GRAM_PANEL = 12   # and scaled columns at a time
+    OUTER_PANEL = 256
+
+# A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
+cdef double DENSE_SHARE = 0.4
+# A column is centred if its mean passes this share of its spread, and so leans on the intercept.
+cdef double CENTER_SHARE = 0.5
+# Above this many flops BLAS forms a Gram matrix faster than our own loop, and may use threads.
+cdef double BLAS_GRAM_FLOPS = 4e7
+
+
+@cython.final
+cdef class Block:
+    cdef readonly idx m, size
+    cdef idx capacity, n_sparse
+    cdef bint centering
+    cdef Column* columns
+    cdef list lenders          # the arrays that columns point into
+    cdef Arena arena, sized    # `sized` holds what grows with the capacity
+    cdef idx* every            # 0, 1, 2, ...
+    cdef const void** pointers
+    cdef idx* places
+    cdef double* sums
+    cdef double* band
+    cdef double* panel         # (m, PANEL_WIDTH), for products
+    cdef double* clean_panel   # the same, but all zeros between calls
+    cdef int* all_rows
+
+    def __init__(self, idx m, bint intercept, bint centering):
+        self.m, self.centering, self.lenders, self.arena = m, centering and intercept, [], Arena()
+        self.band = self.arena.doubles(BAND * GRAM_PANEL)
+        self.reserve(64)
+        cdef double* ones
+        cdef idx i
+        if intercept:
+            ones = self.push_dense(0, 1)
+            for i in range(m):
+                ones[i] = 1
+
+    def __dealloc__(self):
+        cdef idx j
+        for j in range(self.size):
+            self.release(j)
+        PyMem_RawFree(self.columns)
+
+    cdef void release(self, idx j) noexcept:
+        if self.columns[j].owned:
+            PyMem_RawFree(<void*> self.columns[j].values)
+
+    cdef int reserve(self, idx size) except -1:
+        cdef idx j, capacity = max(size, 2 * self.capacity)
+        if size <= self.capacity:
+            return 0
+        cdef Column* columns = <Column*> allocate(capacity * sizeof(Column))
+        for j in range(self.size):
+            columns[j] = self.columns[j]
+        PyMem_RawFree(self.columns)
+        self.columns, self.sized = columns, Arena()
+        self.every, self.places = self.sized.indices(capacity), self.sized.indices(capacity)
+        self.pointers = <const void**> self.sized.take(capacity * sizeof(void*))
+        self.sums = self.sized.doubles(capacity * PANEL_WIDTH)
+        for j in range(capacity):
+            self.every[j] = j
+        self.capacity = capacity
+
+    cdef void push(self, const double* values, const int* rows, idx count, bint owned,
+                   double center, double norm) noexcept:
+        self.columns[self.size] = Column(values, rows, count, owned, center, norm)
+        self.size += 1
+        self.n_sparse += rows != NULL
+
+    cdef double* push_dense(self, double center, double norm) except NULL:
+        cdef double* values = <double*> allocate(self.m * sizeof(double))
+        self.push(values, NULL, self.m, True, center, norm)
+        return values
+
+    cdef inline double center_for(self, double mean, double spread) noexcept:
+        return mean if self.centering and fabs(mean) > CENTER_SHARE * spread else 0
+
+    def keep(self, const idx[::1] slots):
+        """Drop every column but those at the ascending `slots`."""
+        cdef idx j, kept = 0
+        for j in range(self.size):
+            if kept < slots.shape[0] and slots[kept] == j:
+                self.columns[kept] = self.columns[j]
+                kept += 1
+            else:
+                self.n_sparse -= self.columns[j].rows != NULL
+                self.release(j)
+        self.size = kept
+
+    def append_dense(self, const element[:, :] X, const idx[::1] positions,
+                     const double[::1] means, const double[::1] spreads, bint borrow):
+        """Add X[:, positions]. With `borrow`, X may be kept and read in place."""
+        cdef idx j, i, top = 0, bottom, first = self.size, n = positions.shape[0]
+        cdef bint by_columns = X.strides[0] == sizeof(element)
+        cdef double center, norm
+        cdef double* out
+        cdef const element* source
+        self.reserve(first + n)
+        if borrow and not self.lenders:
+            self.lenders.append(X)
+        for j in range(n):
+            center = self.center_for(means[j], spreads[j])
+            norm = hypot(spreads[j], means[j] - center)
+            if element is double and borrow and by_columns and center == 0:
+                self.push(<const double*> &X[0, positions[j]], NULL, self.m, False, 0, norm)
+            else:
+                self.push_dense(center, norm)
+        with nogil:
+            while top < self.m:  # a few rows at a time, where X is stored by rows
+                bottom = self.m if by_columns else min(top + 32, self.m)
+                for j in range(n):
+                    if not self.columns[first + j].owned:
+                        continue
+                    out = <double*> self.columns[first + j].values
+                    center, source = self.columns[first + j].center, &X[0, positions[j]]
+                    if by_columns:
+                        for i in range(self.m):
+                            out[i] = source[i] - center
+                    else:
+                        for i in range(top, bottom):
+                            out[i] = X[i, positions[j]] - center
+                top = bottom
+
+    def append_sparse(self, const element[::1] values, const int[::1] rows, const idx[::1] starts,
+                      const idx[::1] positions, const double[::1] means,
+                      const double[::1] spreads, bint borrow):
+        """`append_dense` for a CSC matrix with no repeated entries."""
+        cdef idx j, i, start, count
+        cdef double center, norm
+        cdef double* out
+        self.reserve(self.size + positions.shape[0])
+        if self.all_rows == NULL:
+            self.panel = self.arena.doubles(self.m * PANEL_WIDTH)
+            self.clean_panel = self.arena.zeros(self.m * PANEL_WIDTH)
+            self.all_rows = <int*> self.arena.take(self.m * sizeof(int))
+            for i in range(self.m):
+                self.all_rows[i] = <int> i
+        if borrow and not self.lenders:
+            self.lenders += [values, rows]
+        for j in range(positions.shape[0]):
+            start = starts[positions[j]]
+            count = starts[positions[j] + 1] - start
+            # Only a column that is dense anyway is centred; a sparser one is not far from centred.
+            center = self.center_for(means[j], spreads[j]) if count > DENSE_SHARE * self.m else 0
+            norm = hypot(spreads[j], means[j] - center)
+            if count > DENSE_SHARE * self.m:
+                out = self.push_dense(center, norm)
+                for i in range(self.m):
+                    out[i] = -center
+                for i in range(start, start + count):
+                    out[rows[i]] = values[i] - center
+            elif element is double and borrow and count:
+                self.push(<const double*> &values[start], &rows[start], count, False, 0, norm)
+            else:
+                out = <double*> allocate(count * (sizeof(double) + sizeof(int)))
+                self.push(out, <int*> (out + count), count, True, 0, norm)
+                for i in range(count):
+                    out[i] = values[start + i]
+                    (<int*> (out + count))[i] = rows[start + i]
+
+    def centers(self, double[::1] out):
+        """What was subtracted from each column."""
+        cdef idx j
+        for j in range(self.size):
+            out[j] = self.columns[j].center
+
+    def products(self, const double[:, ::1] vectors, double[:, ::1] out):
+        """out[b, j] = a_j . vectors[b]"""
+        if self.size:
+            with nogil:
+                self.dots(self.every, self.size, &vectors[0, 0], vectors.shape[0], &out[0, 0])
+
+    def add_margins(self, const double[::1] coefs, double[::1] out):
+        """out += A coefs"""
+        if self.size:
+            self.combine(self.every, &coefs[0], self.size, &out[0])
+
+    cdef double work(self, const idx* slots, idx n) noexcept nogil:
+        """The cost of reading these columns once, in dense entries."""
+        cdef double result = 0
+        cdef idx j
+        if self.n_sparse == 0:
+            return <double> n * self.m
+        for j in range(n):
+            result += (self.m if self.columns[slots[j]].rows == NULL
+                       else 3 * self.columns[slots[j]].count + 20)
+        return result
+
+    cdef void dots(self, const idx* slots, idx n, const double* vectors, idx n_vectors,
+                   double* out) noexcept nogil:
+        """out[b, j] = a_slots[j] . vectors[b]"""
+        cdef idx m = self.m, j, b, n_dense = 0, first = 0, width
+        cdef Column* column
+        cdef double sums[PANEL_WIDTH]
+        for j in range(n):
+            if self.columns[slots[j]].rows == NULL:
+                self.pointers[n_dense], self.places[n_dense] = self.columns[slots[j]].values, j
+                n_dense += 1
+        if n_dense == n:
+            clear(n * n_vectors, out)
+            simd.matrix[0].column_dots(m, self.pointers, n, vectors, n_vectors, m, out, n)
+            return
+        while first < n_vectors:
+            width = min(<idx> PANEL_WIDTH, n_vectors - first)
+            if width == 2:  # too few to pay for the panel
+                width = 1
+            clear(n_dense * width, self.sums)
+            simd.matrix[0].column_dots(m, self.pointers, n_dense, vectors + first * m, width, m,
+                                       self.sums, n_dense)
+            for b in range(width):
+                for j in range(n_dense):
+                    out[(first + b) * n + self.places[j]] = self.sums[b * n_dense + j]
+            if width > 1:
+                interleave(m, vectors + first * m, width, m, self.panel)
+            for j in range(n):
+                column = &self.columns[slots[j]]
+                if column.rows == NULL:
+                    continue
+                if width == 1:
+                    out[first * n + j] = sparse_dot(column.count, column.values, column.rows,
+                                                    vectors + first * m)
+                    continue
+                clear(PANEL_WIDTH, sums)
+                simd.matrix[0].panel_dots(column.count, column.values, column.rows, self.panel,
+                                          sums)
+                for b in range(width):
+                    out[(first + b) * n + j] = sums[b]
+            first += width
+
+    cdef void combine(self, const idx* slots, const double* coefs, idx n,
+                      double* out) noexcept nogil:
+        """out += sum_j coefs[j] a_slots[j]"""
+        cdef idx j, i, n_dense = 0
+        cdef Column column
+        cdef double coef
+        for j in range(n):
+            coef = coefs[j]
+            if coef == 0:
+                continue
+            column = self.columns[slots[j]]
+            if column.rows == NULL:
+                self.pointers[n_dense], self.sums[n_dense] = column.values, coef
+                n_dense += 1
+            else:
+                for i in range(column.count):
+                    out[column.rows[i]] += coef * column.values[i]
+        if n_dense == 1:
+            simd.blend(self.m, 1, out, self.sums[0], <const double*> self.pointers[0], out)
+        else:
+            simd.combine(self.m, self.pointers, self.sums, n_dense, out)
+
+    cdef double weighted_square(self, idx slot, const double* weights,
+                                double* spare) noexcept nogil:
+        """a' diag(weights) a"""
+        cdef Column column = self.columns[slot]
+        cdef double result = 0
+        cdef idx i
+        if column.rows == NULL:
+            simd.multiply(self.m, weights, column.values, spare)
+            return simd.dot(self.m, spare, column.values)
+        for i in range(column.count):
+            result += column.values[i] * column.values[i] * weights[column.rows[i]]
+        return result
+
+    cdef void cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                    const double* weights, double* out, idx stride) noexcept nogil:
+        """out[i + c stride] = a_left[i]' diag(weights) a_right[c].
+
+        Where left is right, only the lower triangle is sure to be formed.
+        """
+        cdef idx c, i, top = 0, rows, first, width, skip
+        cdef bint symmetric = left == right and n_left == n_right
+        if self.n_sparse:
+            self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
+            return
+        for c in range(n_right):
+            clear(n_left, out + c * stride)
+        while top < self.m:
+            rows, first = min(<idx> BAND, self.m - top), 0
+            for i in range(n_left):
+                self.pointers[i] = self.columns[left[i]].values + top
+            while first < n_right:
+                width, skip = min(<idx> GRAM_PANEL, n_right - first), first if symmetric else 0
+                for c in range(width):
+                    simd.multiply(rows, weights + top, self.columns[right[first + c]].values + top,
+                                  self.band + c * rows)
+                simd.matrix[0].column_dots(rows, self.pointers + skip, n_left - skip, self.band,
+                                           width, rows, out + first * stride + skip, stride)
+                first += width
+            top += rows
+
+    cdef void sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                           bint symmetric, const double* weights, double* out,
+                           idx stride) noexcept nogil:
+        """Scatter a few weighted columns into a panel, and run the others past it."""
+        cdef idx c, i, first = 0, width
+        cdef Column* column
+        cdef const int* rows
+        cdef double sums[PANEL_WIDTH]
+        while first < n_right:
+            width = min(<idx> PANEL_WIDTH, n_right - first)
+            for c in range(width):
+                column = &self.columns[right[first + c]]
+                rows = self.rows_of(column)
+                for i in range(column.count):
+                    self.clean_panel[<idx> rows[i] * PANEL_WIDTH + c] = (
+                        weights[rows[i]] * column.values[i])
+            for i in range(first if symmetric else 0, n_left):
+                column = &self.columns[left[i]]
+                clear(PANEL_WIDTH, sums)
+                simd.matrix[0].panel_dots(column.count, column.values, self.rows_of(column),
+                                          self.clean_panel, sums)
+                for c in range(width):
+                    out[i + (first + c) * stride] = sums[c]
+            for c in range(width):
+                column = &self.columns[right[first + c]]
+                rows = self.rows_of(column)
+                for i in range(column.count):
+                    self.clean_panel[<idx> rows[i] * PANEL_WIDTH + c] = 0
+            first += width
+
+    cdef inline const int* rows_of(self, Column* column) noexcept nogil:
+        return <const int*> self.all_rows if column.rows == NULL else column.rows
+
+    cdef void gram(self, const idx* slots, idx n, const double* weights, double* out, idx stride,
+                   double* gathered) noexcept nogil:
+        """`cross` of a set with itself, for weights >= 0. `gathered` holds BAND n numbers."""
+        cdef idx j, i, top = 0, rows
+        if self.n_sparse or <double> self.m * n * n < BLAS_GRAM_FLOPS or n < 128:
+            self.cross(slots, n, slots, n, weights, out, stride)
+            return
+        for j in range(n):
+            clear(n - j, out + j * stride + j)
+        while top < self.m:
+            rows = min(<idx> BAND, self.m - top)
+            for i in range(rows):
+                self.band[i] = sqrt(weights[top + i])
+            for j in range(n):
+                simd.multiply(rows, self.band, self.columns[slots[j]].values + top,
+                              gathered + j * rows)
+            add_gram(rows, n, gathered, out, stride)
+            top += rows
+
+    cdef void outer(self, const idx* slots, idx n, const double* ridge, double* out, idx stride,
+                    double* gathered) noexcept nogil:
+        """The lower triangle of sum_j a_j a_j' / ridge[j]. `gathered` holds m OUTER_PANEL."""
+        cdef idx m = self.m, j, i, k, width = 0
+        cdef Column column
+        cdef double scaled
+        for i in range(m):
+            clear(m - i, out + i * stride + i)
+        for j in range(n):
+            column = self.columns[slots[j]]
+            if column.rows == NULL:
+                simd.blend(m, 1 / sqrt(ridge[j]), column.values, 0, column.values,
+                           gathered + width * m)
+                width += 1
+            else:
+                for k in range(column.count):
+                    scaled = column.values[k] / ridge[j]
+                    for i in range(k, column.count):
+                        out[column.rows[k] * stride + column.rows[i]] += scaled * column.values[i]
+            if width == OUTER_PANEL or (width and j == n - 1):
+                add_outer(m, width, gathered, out, stride)
+                width = 0

@@ -1,0 +1,119 @@
+# The duality gap. For every u with A_j'u = 0 at the free variables, the optimum is at least
+#
+#     -h*(u) + u.offset - penalty*(-A'u).
+#
+# Nothing here trusts the solver that found u, so it serves any inner solver of the sieve.
+
+
+cdef inline double zero_product(Loss loss, const double* u) noexcept nogil:
+    """|a_j.u| / norm_j counts as 0 below this: the worst rounding of the product itself."""
+    return DBL_EPSILON * (64 + loss.m / 2) * simd.distance(loss.size, u, 0, u)
+
+
+@cython.final
+cdef class Certifier:
+    cdef Loss loss
+    cdef Block block
+    cdef Penalty penalty
+    cdef const double[::1] offset
+    cdef bint intercept
+    cdef idx largest_gram
+
+    def __init__(self, Loss loss, const double[::1] offset, bint intercept, Block block,
+                 Penalty penalty, idx largest_gram):
+        self.loss, self.offset, self.intercept = loss, offset, intercept
+        self.block, self.penalty, self.largest_gram = block, penalty, largest_gram
+
+    def repair(self, const double[:, ::1] coefs, double[:, ::1] duals):
+        """Move each dual point a little, so that it is orthogonal to the free columns.
+
+        False if that failed for one, as it does where they separate the classes.
+        """
+        cdef Arena arena = Arena()
+        cdef double* spare = arena.doubles(self.loss.K * (self.loss.K + 1))
+        cdef bint repaired = True
+        cdef idx b
+        for b in range(duals.shape[0]):
+            if self.penalty.n_free:
+                repaired &= self.project(&coefs[b, 0], &duals[b, 0])
+            elif self.intercept:
+                self.loss.balance(&duals[b, 0], spare)
+        return repaired
+
+    cdef bint project(self, const double* w, double* u) except -1:
+        """The nearest such point in the metric of h*: Newton steps at a sigma near infinity."""
+        cdef Loss loss = self.loss
+        cdef Arena arena = Arena()
+        cdef NewtonSystem system = NewtonSystem(loss, AUTO, False, self.largest_gram)
+        cdef idx n = self.penalty.size, j, _attempt
+        cdef double* prob = arena.doubles(loss.n_probabilities)
+        cdef double* moved = arena.doubles(loss.n_probabilities)
+        cdef double* zero = arena.zeros(loss.size)
+        cdef double* z = arena.doubles(loss.size)
+        cdef double* d = arena.doubles(loss.size)
+        cdef double* g = arena.doubles(n)
+        cdef double* x = arena.doubles(n)
+        cdef double* image = arena.doubles(n)
+        cdef double* held = arena.zeros(n)
+        cdef double residual, curvature, norm
+        system.load(self.block, NULL)
+        if system.factor.capacity >= loss.K * (self.penalty.n_free + self.intercept):
+            system.method = WOODBURY
+        loss.from_dual(u, prob)
+        with nogil:
+            for _attempt in range(30):
+                loss.gradient(prob, z, u)
+                self.block.dots(self.block.every, self.block.size, u, loss.K, g)
+                loss.hessian(prob, system.hessian)
+                curvature = simd.sum(loss.size, system.hessian)
+                system.r, residual = 0, 0
+                for j in range(n):
+                    if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j]):
+                        norm, held[j] = self.penalty.terms[j].norm, True
+                        residual = max(residual, fabs(g[j]) / norm)
+                        system.active[system.r] = j
+                        system.ridge[system.r] = 1e-14 * curvature * norm * norm
+                        image[j] = -g[j] / system.ridge[system.r]
+                        system.r += 1
+                if residual <= zero_product(loss, u) / 4:
+                    return True
+                clear(n, x)
+                clear(loss.size, z)
+                if not system.solve(zero, image, x, z, d, 0, 1, False) >= 0:
+                    break
+                loss.move(prob, 1, d, moved)
+                swap(&prob, &moved)
+        return False
+
+    def bound(self, const double[::1] alphas, const double[::1] objectives,
+              const double[:, ::1] coefs, double[:, ::1] duals, const double[:, ::1] findings,
+              double[:, ::1] out):
+        """Prove a lower bound with each repaired dual point, given the screen's findings.
+
+        Row b of `out` gets the relative gap, the factor that makes duals[b] feasible, and R_kkt1.
+        """
+        cdef idx n = self.penalty.size, size = self.loss.size, b
+        cdef Arena arena = Arena()
+        cdef double* products = arena.doubles(duals.shape[0] * n)
+        cdef double alpha = self.penalty.alpha, bound, shift
+        cdef const double* w
+        cdef double* u
+        cdef DualTerms terms
+        with nogil:
+            self.block.dots(self.block.every, self.block.size, &duals[0, 0],
+                            duals.shape[0] * self.loss.K, products)
+            for b in range(duals.shape[0]):
+                w, u = &coefs[b, 0] if n else NULL, &duals[b, 0]
+                self.penalty.alpha = alphas[b]
+                terms = self.penalty.dual_terms(w, products + b * n, objectives[b], findings[b, 0])
+                shift = 0 if self.offset is None else simd.dot(size, u, &self.offset[0])
+                bound = (terms.scale * (shift - fabs(terms.free_product))
+                         - self.loss.conjugate(u, terms.scale) - terms.conjugate
+                         - self.loss.rounding * (objectives[b] + fabs(shift)))
+                if not (bound > 0 and terms.free_residual <= zero_product(self.loss, u)):
+                    bound = terms.scale = 0  # u = 0 is always feasible
+                out[b, 0] = max(1 - bound / objectives[b], self.loss.rounding) if bound > 0 else 1
+                out[b, 1] = terms.scale
+                out[b, 2] = self.penalty.kkt(self.loss.K, self.intercept, w, products + b * n,
+                                             findings[b, 1], findings[b, 2])
+            self.penalty.alpha = alpha

@@ -1,0 +1,43 @@
+/* One table of loops. The build compiles this file once for each INSTRUCTION_SET. */
+#include "vectors.h"
+
+#include "logistic.h"
+#include "softmax.h"
+
+#define ELEMENT double
+#define LOAD load
+#define TYPED(name) name##_float64
+#include "matrix.h"
+
+#define ELEMENT float
+#define LOAD load_float32
+#define TYPED(name) name##_float32
+#include "matrix.h"
+
+#define ELEMENT int8_t
+#define LOAD load_int8
+#define TYPED(name) name##_int8
+#include "matrix.h"
+
+#define ELEMENT uint8_t
+#define LOAD load_uint8
+#define TYPED(name) name##_uint8
+#include "matrix.h"
+
+#define MATRIX_LOOPS(type)                                                                         \
+    {column_dots_##type, row_dots_##type, column_moments_##type, row_moments_##type,               \
+     panel_dots_##type}
+
+#define DEFINE_TABLE(set)                                                                          \
+    const Loops ppdna_loops_##set = {                                                              \
+        #set,                                                                                      \
+        {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8)},   \
+        dot, sum, distance, multiply, blend, combine, rotate, raise_peaks,                         \
+        logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
+        logistic_move,                                                                             \
+        softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
+        softmax_hessian_product, raise_to_floor,                                                   \
+    }
+#define EXPANDED(set) DEFINE_TABLE(set)
+
+EXPANDED(INSTRUCTION_SET);

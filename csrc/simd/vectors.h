@@ -1,0 +1,92 @@
+/* Loops over float64 vectors. BLAS has most of them, but wakes its threads for long ones. */
+#include <math.h>
+
+#include "lanes.h"
+
+static double dot(idx n, const double *a, const double *b)
+{
+    vec part[4] = {0};
+    idx i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        for (int k = 0; k < 4; k++)
+            part[k] += load(a + i + k * LANES) * load(b + i + k * LANES);
+    double result = total((part[0] + part[1]) + (part[2] + part[3]));
+    for (; i < n; i++)
+        result += a[i] * b[i];
+    return result;
+}
+
+static double sum(idx n, const double *a)
+{
+    double result = 0;
+#pragma omp simd reduction(+ : result)
+    for (idx i = 0; i < n; i++)
+        result += a[i];
+    return result;
+}
+
+/* |a - scale b|_1 */
+static double distance(idx n, const double *a, double scale, const double *b)
+{
+    double result = 0;
+#pragma omp simd reduction(+ : result)
+    for (idx i = 0; i < n; i++)
+        result += fabs(a[i] - scale * b[i]);
+    return result;
+}
+
+static void multiply(idx n, const double *a, const double *b, double *out)
+{
+#pragma omp simd
+    for (idx i = 0; i < n; i++)
+        out[i] = a[i] * b[i];
+}
+
+/* out = x a + y b, where out may be a or b. */
+static void blend(idx n, double x, const double *a, double y, const double *b, double *out)
+{
+#pragma omp simd
+    for (idx i = 0; i < n; i++)
+        out[i] = x * a[i] + y * b[i];
+}
+
+/* out += sum_j coefs[j] columns[j], eight columns to one sweep over out. */
+static void combine(idx m, const void *const *columns, const double *coefs, idx n, double *out)
+{
+    for (idx j = 0; j < n; j += 8) {
+        const double *a[8];
+        double c[8];
+        for (int k = 0; k < 8; k++) {
+            a[k] = columns[MIN(j + k, n - 1)];
+            c[k] = j + k < n ? coefs[j + k] : 0;
+        }
+#pragma omp simd
+        for (idx i = 0; i < m; i++)
+            out[i] += (c[0] * a[0][i] + c[1] * a[1][i] + c[2] * a[2][i] + c[3] * a[3][i]) +
+                      (c[4] * a[4][i] + c[5] * a[5][i] + c[6] * a[6][i] + c[7] * a[7][i]);
+    }
+}
+
+/* A Givens rotation of (column, spike) into (out, spike). */
+static void rotate(idx n, double c, double s, const double *column, double *spike, double *out)
+{
+#pragma omp simd
+    for (idx i = 0; i < n; i++) {
+        out[i] = c * column[i] + s * spike[i];
+        spike[i] = c * spike[i] - s * column[i];
+    }
+}
+
+/* Widen the range [lowest, highest] of each entry to hold scale a. Returns |a|^2. */
+static double raise_peaks(idx n, const double *a, double scale, double *highest, double *lowest)
+{
+    double squares = 0;
+#pragma omp simd reduction(+ : squares)
+    for (idx i = 0; i < n; i++) {
+        double x = scale * a[i], high = highest[i], low = lowest[i];
+        highest[i] = MAX(x, high);
+        lowest[i] = MIN(x, low);
+        squares += a[i] * a[i];
+    }
+    return squares;
+}

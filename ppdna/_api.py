@@ -1,0 +1,281 @@
+"""The public functions. They check their arguments, call the solver, and warn."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _validation as check
+from ._certify import certify_model, check_model
+from ._options import Options
+from ._path import PathSolver
+from ._problem import Problem
+from ._reporting import Table, progress_bar, warn, warn_of_failures
+from ._results import Certificate, Path, Solution
+from ._sieve import Settings
+from ._types import Floats, MatrixLike
+
+
+def solve(
+    X: MatrixLike,
+    y: ArrayLike,
+    alpha: float,
+    *,
+    tol: float = 1e-6,
+    max_iter: int = 500,
+    start: Solution | None = None,
+    sieve: bool = True,
+    options: Options | None = None,
+    verbose: bool = False,
+    l1_ratio: float = 1.0,
+    fit_intercept: bool = True,
+    standardize: bool = False,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    bounds: tuple[Any, Any] | None = None,
+) -> Solution:
+    """Fit penalized logistic regression for one alpha.
+
+    The problem, for weights s, penalty factors f and an intercept v, is ::
+
+        minimize  sum_i s_i loss(y_i, x_i.w + v + offset_i) / sum_i s_i
+                  + alpha sum_j f_j (l1_ratio |w_j| + (1 - l1_ratio) w_j^2 / 2)
+
+    Parameters
+    ----------
+    X : matrix of shape (m, n)
+        An array or memory map of any real type and order, a SciPy sparse matrix, a data frame or a
+        Dask array. It is never written to.
+    y : array of shape (m,)
+        Labels. Of two, the one that sorts last is positive. Three or more mean the softmax loss.
+    alpha : float
+        The strength of the penalty, 0 or more.
+    tol : float
+        The bound on the relative duality gap of the whole problem.
+    max_iter : int
+        The most proximal point iterations.
+    start : Solution, optional
+        A solution to start from. It is ignored if it is worse than no features at all.
+    sieve : bool
+        Whether to solve on working sets of columns. False runs PPDNA on all of them.
+    options : Options, optional
+        The algorithm's constants and stopping rule.
+    verbose : bool
+        Whether to print a table of the iterations.
+    l1_ratio : float
+        From 0, ridge, to 1, lasso.
+    fit_intercept : bool
+        Whether there is an intercept. It is never penalized.
+    standardize : bool
+        Whether to penalize as if each column had a weighted standard deviation of 1. X is not
+        copied, and coefficients and bounds stay on its scale.
+    sample_weight : array of shape (m,), optional
+        Weights, 0 or more. An integer counts as so many copies of the row.
+    offset : array of shape (m,), or (m, K) for K >= 3 classes, optional
+        Added to the margins.
+    penalty_factor : array of shape (n,), optional
+        Used as given. 0 leaves a feature unpenalized, and inf leaves it out.
+    bounds : (lower, upper), optional
+        Each a number, an array of shape (n,) or None, with lower <= 0 <= upper.
+
+    Returns
+    -------
+    Solution
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `tol` was not met, or no finite optimum exists. The best point found is returned.
+    """
+    alphas = np.array([check.check_number("alpha", alpha)])
+    options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
+    problem = Problem(
+        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    )
+    path = PathSolver(problem, options).solve(alphas, settings, _check_start(start, problem))
+    warn_of_failures(path.statuses, path.alphas, path.gaps, settings.tol)
+    return path[0]
+
+
+def solve_path(
+    X: MatrixLike,
+    y: ArrayLike,
+    alphas: ArrayLike | None = None,
+    *,
+    n_alphas: int = 100,
+    eps: float | None = None,
+    max_features: int | None = None,
+    progress: bool = False,
+    tol: float = 1e-6,
+    max_iter: int = 500,
+    start: Solution | None = None,
+    sieve: bool = True,
+    options: Options | None = None,
+    verbose: bool = False,
+    l1_ratio: float = 1.0,
+    fit_intercept: bool = True,
+    standardize: bool = False,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    bounds: tuple[Any, Any] | None = None,
+) -> Path:
+    """Fit penalized logistic regression for many alphas, each certified on the whole problem.
+
+    Parameters
+    ----------
+    X, y
+        As in `solve`.
+    alphas : array, optional
+        In any order, which the result keeps. By default a geometric grid from `alpha_max` down.
+    n_alphas : int
+        The length of the default grid.
+    eps : float, optional
+        Where the default grid ends, as a share of its start: 1e-2 if m < n, else 1e-4.
+    max_features : int, optional
+        End the path before the largest alpha whose solution uses more features than this.
+    progress : bool
+        Whether to show a progress bar, which needs tqdm.
+    tol, max_iter, start, sieve, options, verbose
+        As in `solve`. `tol` and `max_iter` hold for each alpha, and `start` for the largest.
+    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+        The model, as in `solve`.
+
+    Returns
+    -------
+    Path
+
+    Warns
+    -----
+    ConvergenceWarning
+        If `tol` was not met at some alpha, or no finite optimum exists.
+    """
+    grid = None if alphas is None else check.check_alphas(alphas)
+    n_alphas = check.check_count("n_alphas", n_alphas)
+    if eps is not None:
+        eps = check.check_number("eps", check.check_positive("eps", eps), 0, 1)
+    progress = check.check_flag("progress", progress)
+    if max_features is not None:
+        max_features = check.check_count("max_features", max_features, least=0)
+    options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
+    settings = settings._replace(max_features=max_features)
+    problem = Problem(
+        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    )
+    model = _check_start(start, problem)
+    solver = PathSolver(problem, options)
+    if grid is None:
+        grid = solver.default_grid(n_alphas, eps)
+    with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
+        path = solver.solve(grid, settings, model, on_progress=bar.update if progress else None)
+    warn_of_failures(path.statuses, path.alphas, path.gaps, settings.tol)
+    return path
+
+
+def alpha_max(
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    l1_ratio: float = 1.0,
+    fit_intercept: bool = True,
+    standardize: bool = False,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    bounds: tuple[Any, Any] | None = None,
+) -> float:
+    """The least alpha at which every penalized coefficient is 0.
+
+    Parameters
+    ----------
+    X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+        As in `solve`.
+
+    Returns
+    -------
+    float
+        Infinite for ``l1_ratio=0``, since no ridge penalty sets a coefficient to 0.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the unpenalized features separate the classes.
+    """
+    problem = Problem(
+        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    )
+    solver = PathSolver(problem, Options())
+    if solver.is_separated():
+        warn("No alpha has a finite optimum: there is separation by features with no penalty.")
+    return solver.alpha_max()
+
+
+def certify(
+    X: MatrixLike,
+    y: ArrayLike,
+    alpha: float,
+    coef: ArrayLike,
+    intercept: ArrayLike = 0.0,
+    *,
+    l1_ratio: float = 1.0,
+    fit_intercept: bool = True,
+    standardize: bool = False,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    bounds: tuple[Any, Any] | None = None,
+) -> Certificate:
+    """Bound how far anyone's coefficients are from optimal.
+
+    The dual point comes from a tight solve that starts at the coefficients, so this costs about as
+    much as `solve`, and the gap is the true distance to about 1e-12.
+
+    Parameters
+    ----------
+    X, y, alpha
+        As in `solve`.
+    coef : array of shape (n,) or (1, n), or (K, n) for K >= 3 classes
+    intercept : float, or array of shape (K,)
+    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+        The model, as in `solve`.
+
+    Returns
+    -------
+    Certificate
+    """
+    alpha = check.check_number("alpha", alpha)
+    problem = Problem(
+        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    )
+    return certify_model(problem, alpha, *check_model(problem, coef, intercept))
+
+
+def _check_solver(
+    tol: float, max_iter: int, sieve: bool, options: Options | None, verbose: bool
+) -> tuple[Options, Settings]:
+    if options is None:
+        options = _DEFAULT_OPTIONS
+    elif not isinstance(options, Options):
+        raise TypeError(f"options must be a ppdna.Options, not {options!r}")
+    return options, Settings(
+        tol=check.check_positive("tol", tol),
+        max_iter=check.check_count("max_iter", max_iter),
+        sieve=check.check_flag("sieve", sieve),
+        table=Table(options.stop) if verbose else None,
+    )
+
+
+def _check_start(start: Solution | None, problem: Problem) -> tuple[Floats, Floats] | None:
+    if start is None:
+        return None
+    if not isinstance(start, Solution):
+        raise TypeError(f"start must be a ppdna.Solution, not {type(start).__name__}")
+    try:
+        return check_model(problem, start.coef, np.multiply(start.intercept, problem.intercept))
+    except ValueError as error:
+        raise ValueError(f"start does not fit this problem: its {error}") from None
+
+
+_DEFAULT_OPTIONS = Options()

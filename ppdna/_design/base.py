@@ -1,0 +1,61 @@
+"""What the sieve asks of the full X."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels import Block
+from .._types import Floats, Indices
+
+# The element types that the kernels read in place.
+KERNEL_DTYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int8), np.dtype(np.uint8))
+
+
+class Moments(NamedTuple):
+    """Sums over each column, less a pivot that keeps a column far from 0 from cancelling.
+
+    With d = X - pivots, the rows of `sums` are weights.d, weights.d^2, weights.|d| and probe.d.
+    A pivot is 0 or an entry of its column that has weight.
+    """
+
+    pivots: Floats
+    sums: Floats
+
+
+class Design(ABC):
+    """A matrix that is never written to."""
+
+    shape: tuple[int, int]
+    # Whether `products` can take a list of columns, and is cheaper for it.
+    skips_columns: bool = False
+    # Whether a pass costs far more than arithmetic would say, as from a disk or on a cluster.
+    remote: bool = False
+    # Passes made over the matrix, a pass over some columns counting as one.
+    n_passes: int = 0
+
+    @abstractmethod
+    def moments(self, weights: Floats, probe: Floats) -> Moments:
+        """One pass for all column statistics. NaN or inf in a column shows in its sums."""
+
+    @abstractmethod
+    def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
+        """vectors @ X[:, columns], in one pass however many vectors there are."""
+
+    @abstractmethod
+    def take(
+        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+    ) -> None:
+        """Append these columns to the block. Without `borrow`, it keeps no reference to X."""
+
+    @abstractmethod
+    def multiply(self, columns: Indices, coefs: Floats) -> Floats:
+        """X[:, columns] @ coefs."""
+
+    @abstractmethod
+    def column(self, j: int) -> Any:
+        """The stored values of one column, for an error message."""
+
+    def column_entries(self) -> float:
+        """The mean number of stored entries in a column."""
+        return self.shape[0]

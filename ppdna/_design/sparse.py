@@ -1,0 +1,121 @@
+"""A SciPy sparse matrix or array of any format, held by columns and never made dense."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _kernels
+from .._threads import over_ranges
+from .._types import Floats, Indices
+from .base import KERNEL_DTYPES, Design, Moments
+
+
+def _malformed(reason: str) -> ValueError:
+    return ValueError(f"X is a malformed sparse matrix: {reason}")
+
+
+def _check_compressed(X: Any, n_runs: int, limit: int) -> bool:
+    """Refuse indices that would send a kernel outside its arrays. True if each run ascends."""
+    indptr, indices = np.asarray(X.indptr), np.asarray(X.indices)
+    if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
+        raise _malformed("indptr and indices must be integers")
+    if indptr.shape != (n_runs + 1,) or indices.ndim != 1:
+        raise _malformed(f"indptr has shape {indptr.shape}, where ({n_runs + 1},) is needed")
+    indptr = np.ascontiguousarray(indptr, dtype=np.intp)
+    if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
+        raise _malformed("indptr must start at 0 and never decrease")
+    if indptr[-1] > min(len(indices), len(X.data)):
+        raise _malformed("indptr runs past the end of indices or data")
+    indices = np.ascontiguousarray(indices, dtype=None if indices.dtype == np.int32 else np.int64)
+    in_range, ascending = _kernels.inspect_indices(indices, indptr, limit)
+    if not in_range:
+        raise _malformed(f"indices must lie in [0, {limit})")
+    return ascending
+
+
+def _by_columns(X: Any) -> Any:
+    """X as CSC with sorted rows and no repeats, checked before SciPy's converters see it."""
+    m, n = X.shape
+    if X.format == "lil":
+        if any(len(row) != len(data) for row, data in zip(X.rows, X.data, strict=True)):
+            raise _malformed("rows and data differ in length")
+        X = X.tocsr()
+    if X.format == "bsr":
+        _check_compressed(X, m // X.blocksize[0], n // X.blocksize[1])
+    if X.format in ("csc", "csr"):
+        if X.data.ndim != 1:
+            raise _malformed("data must be one-dimensional")
+        if _check_compressed(X, *((n, m) if X.format == "csc" else (m, n))):
+            return X.tocsc()
+    X = X.tocoo()
+    for index, limit in ((X.row, m), (X.col, n)):
+        if index.shape != X.data.shape or (X.nnz and not 0 <= index.min() <= index.max() < limit):
+            raise _malformed(f"there must be one index in [0, {limit}) for each value")
+    # Repeated entries add up, which a small integer type could not hold.
+    return sp.csc_array((X.data.astype(np.float64), (X.row, X.col)), shape=(m, n))
+
+
+class SparseDesign(Design):
+    skips_columns = True
+
+    def __init__(self, X: Any) -> None:
+        if X.shape[0] >= 2**31:
+            raise ValueError("X is sparse and has 2**31 rows or more, which is not supported")
+        self.shape = (X.shape[0], X.shape[1])
+        X = _by_columns(X)
+        self.starts = np.ascontiguousarray(X.indptr, dtype=np.intp)
+        self.nnz = int(self.starts[-1])
+        values = X.data.view(np.uint8) if X.dtype == bool else X.data
+        dtype = values.dtype if values.dtype in KERNEL_DTYPES else np.dtype(np.float64)
+        # The kernels take the address of the first entry, so an empty matrix gets a spare one.
+        self.values = np.ascontiguousarray(values if self.nnz else [0], dtype=dtype)
+        self.rows = np.ascontiguousarray(X.indices if self.nnz else [0], dtype=np.int32)
+
+    def moments(self, weights: Floats, probe: Floats) -> Moments:
+        self.n_passes += 1
+        pivots, sums = np.zeros(self.shape[1]), np.zeros((4, self.shape[1]))
+        # Only a column with an entry in every row that has weight can be constant or far from 0.
+        n_weighted = np.count_nonzero(weights)
+        for j in np.flatnonzero(self.starts[1:] - self.starts[:-1] >= n_weighted):
+            stored_weights = weights[self.rows[self.starts[j] : self.starts[j + 1]]]
+            if np.count_nonzero(stored_weights) == n_weighted:
+                pivots[j] = self.column(j)[stored_weights.argmax()]
+        _kernels.sparse_moments(self.values, self.rows, self.starts, pivots, weights, probe, sums)
+        return Moments(pivots, sums)
+
+    def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
+        self.n_passes += 1
+        n = self.shape[1] if columns is None else len(columns)
+        out = np.zeros((len(vectors), n))
+
+        def add(start: int, stop: int) -> None:
+            starts = self.starts[start:] if columns is None else self.starts
+            chosen = None if columns is None else columns[start:stop]
+            _kernels.sparse_products(
+                self.values, self.rows, starts, chosen, vectors, out[:, start:stop]
+            )
+
+        if n:
+            over_ranges(add, n, self.nnz * n // self.shape[1] * (2 + len(vectors) // 2))
+        return out
+
+    def take(
+        self,
+        columns: Indices,
+        block: _kernels.Block,
+        means: Floats,
+        spreads: Floats,
+        borrow: bool = True,
+    ) -> None:
+        block.append_sparse(self.values, self.rows, self.starts, columns, means, spreads, borrow)
+
+    def multiply(self, columns: Indices, coefs: Floats) -> Floats:
+        X = sp.csc_array((self.values[: self.nnz], self.rows[: self.nnz], self.starts), self.shape)
+        return X[:, columns] @ coefs
+
+    def column(self, j: int) -> Any:
+        return self.values[self.starts[j] : self.starts[j + 1]]
+
+    def column_entries(self) -> float:
+        return self.nnz / self.shape[1]

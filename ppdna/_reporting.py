@@ -1,0 +1,77 @@
+"""Everything that the solver prints or warns of."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ._kernels import Newton
+from ._types import Floats, Status
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended short of its tolerance, or the problem has no finite optimum."""
+
+
+_CAUSES = {
+    "max_iter": "it reached max_iter; raise that, or tol",
+    "stalled": "it could make no more progress in float64; raise tol",
+}
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's line, however deep in the package this is called."""
+    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+
+
+def warn_of_failures(statuses: Sequence[Status], alphas: Floats, gaps: Floats, tol: float) -> None:
+    for status in sorted(set(statuses) - {"converged"}):
+        failed = [k for k in range(len(statuses)) if statuses[k] == status]
+        where = f"at alpha={alphas[failed[0]]:.6g}"
+        if len(failed) > 1:
+            where += f" and {len(failed) - 1} more"
+        if status == "separation":
+            warn(
+                f"No finite optimum exists {where}: there is separation of the classes by "
+                "features that have no penalty. The coefficients returned are large and "
+                "arbitrary; penalize or bound those features."
+            )
+        else:
+            warn(
+                f"The solver did not converge {where}: {_CAUSES[status]}. The best point is "
+                f"returned, with a relative duality gap of {gaps[failed].max():.2g} (tol={tol:g})."
+            )
+
+
+class Table:
+    """The iteration table of verbose=True."""
+
+    def __init__(self, measure: str) -> None:
+        print(
+            f"{'outer':>7} {'newton':>7} {'active':>7} {'system':>9} {'sigma':>9} "
+            f"{'objective':>17} {measure:>9}"
+        )
+
+    def iteration(self, k: int, newton: Newton, n_steps: int, sigma: float) -> None:
+        print(
+            f"{k:7d} {n_steps:7d} {newton.n_active:7d} {newton.method.lower():>9} {sigma:9.2e} "
+            f"{newton.objective:17.10e} {newton.error:9.2e}"
+        )
+
+    def sieve_round(self, alpha: float, n_columns: int, n_violators: int, gap: float) -> None:
+        print(
+            f"sieve: alpha {alpha:.6g}, {n_columns} columns, {n_violators} violators, "
+            f"gap of the whole problem {gap:.2e}"
+        )
+
+
+def progress_bar(total: int, description: str, unit: str) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("progress=True needs tqdm: pip install tqdm") from error
+    return tqdm(total=total, desc=description, unit=unit)

@@ -1,0 +1,247 @@
+"""Algorithms 3 and 4: adaptive sieving, for one alpha or a path, around any inner solver."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ._index_sets import AllColumns, IndexRule, PaperRule, TunedRule
+from ._inner import InnerSolver, Report
+from ._null_model import NullModel
+from ._reporting import Table
+from ._screening import Screening
+from ._types import Floats, Indices, Status
+
+# How often the inner tolerance is tightened, where the certificate finds fault but no violator.
+MOST_TIGHTENINGS = 3
+
+
+class Settings(NamedTuple):
+    tol: float
+    max_iter: int
+    sieve: bool = True
+    max_features: int | None = None
+    table: Table | None = None
+
+
+class Segment(NamedTuple):
+    """Finished solutions for consecutive alphas, a row each."""
+
+    features: Indices
+    coefs: Floats  # (B, K, len(features))
+    intercepts: Floats  # (B, K)
+    objectives: Floats
+    gaps: Floats
+    kkts: Floats
+    statuses: list[Status]
+    counts: list[tuple[int, int, int]]  # outer iterations, Newton steps, sieve rounds
+
+
+class Point(NamedTuple):
+    alpha: float
+    variables: Floats
+    dual: Floats | None
+
+
+class Sieve:
+    """Solves reduced problems, and checks each solution against the whole of X.
+
+    Several alphas are solved on one index set and then checked in one pass. Those after the first
+    failure are solved again, so every solution returned is certified on the whole problem.
+    """
+
+    def __init__(self, null: NullModel, screening: Screening, settings: Settings) -> None:
+        self.null, self.screening, self.settings = null, screening, settings
+        self.working, self.problem = null.working, null.working.problem
+        self.options = null.working.options
+        rule = TunedRule if self.options.variant == "tuned" else PaperRule
+        self.rule: IndexRule = (rule if settings.sieve else AllColumns)(self.working, screening)
+
+    def run(
+        self,
+        alphas: Floats,
+        duals: Floats,
+        inner: InnerSolver,
+        start: tuple[Floats, Floats] | None = None,
+    ) -> Iterator[Segment]:
+        """Solve for the descending, positive `alphas`, and write their dual points to `duals`."""
+        settings, null = self.settings, self.null
+        solved_alpha = math.inf if len(self.problem.forced) > len(self.problem.free) else (
+            self.screening.alpha_max
+        )  # fmt: skip
+        done = int(np.count_nonzero(alphas >= solved_alpha))
+        if null.separated and null.report.objective < 1e-10:
+            done = len(alphas)  # the free columns leave no loss for the others to lower
+        if done:
+            yield self.null_segment(alphas[:done], duals[:done])
+        if done == len(alphas):
+            return
+
+        # The last two solutions, from which the inner solver predicts the next.
+        points = [self._first_point(alphas[done], solved_alpha, start)]
+        rewind, spent, gap, tightenings = True, (0, 0, 0), 1.0, 0
+        while done < len(alphas):
+            batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
+            # Steps 6 and 7: the new index set.
+            points = self._change_index_set(batch, points, spent[2], inner, rewind)
+            # Steps 3 and 8: the reduced problems.
+            tol = self.rule.tolerance(settings.tol, gap) * 0.03**tightenings
+            variables, reports = self._solve_reduced(
+                batch, duals[done:], inner, tol, settings.max_iter - spent[0]
+            )
+            batch, batch_duals = batch[: len(reports)], duals[done : done + len(reports)]
+            # Steps 4 and 9: the residuals of the whole problem.
+            gaps, kkts, scales, violations = self._certify(batch, variables, batch_duals, reports)
+            errors = kkts if self.options.stop == "kkt" else gaps
+
+            # Step 5: accept solutions up to the first that fails and could do better.
+            statuses: list[Status] = []
+            counts = []
+            for report, error, violation in zip(
+                reports, errors.tolist(), violations.tolist(), strict=True
+            ):
+                spent = (spent[0] + report.n_outer, spent[1] + report.n_inner, spent[2] + 1)
+                if error <= settings.tol:
+                    statuses.append("converged")
+                elif spent[0] >= settings.max_iter:
+                    statuses.append("max_iter")
+                elif not violation and (
+                    report.status != "converged" or tightenings == MOST_TIGHTENINGS
+                ):
+                    statuses.append("stalled")
+                else:
+                    gap = error
+                    tightenings += not violation and tol <= settings.tol
+                    break
+                counts.append(spent)
+                spent, gap, tightenings = (0, 0, 0), 1.0, 0
+
+            accepted = len(statuses)
+            last = min(accepted, len(batch) - 1)
+            rewind = last < len(batch) - 1
+            if done + accepted < len(alphas):
+                self.screening.adopt(batch, batch_duals, last)
+                points = [point for point in points if point.alpha > batch[0]] + [
+                    Point(batch[b], variables[b], batch_duals[b].copy())
+                    for b in range(max(last - 1, 0), last + 1)
+                ]
+                points = points[-2:]
+            if accepted:
+                batch_duals[:accepted] *= scales[:accepted, None]
+                done, solved_alpha = done + accepted, batch[accepted - 1]
+                yield self._segment(variables, reports, gaps, kkts, statuses, counts)
+
+    def _first_point(
+        self, alpha: float, alpha_max: float, start: tuple[Floats, Floats] | None
+    ) -> Point:
+        working, problem = self.working, self.problem
+        point = Point(alpha_max, self.null.variables, self.null.dual)
+        if self.options.variant == "paper" and problem.K == 1:
+            labels = 2.0 * problem.codes - 1
+            point = Point(math.inf, 0 * point.variables, -2e-7 * labels * problem.weights)
+        wanted = problem.forced
+        if start is not None:
+            wanted = np.union1d(wanted, np.flatnonzero(start[0].any(axis=0) & ~problem.excluded))
+        if len(wanted) > len(problem.free):
+            kept = np.arange(working.size)
+            working.change(kept, wanted[working.taken[wanted] == 0])
+            point = self._carry(point, kept)
+        if start is not None:
+            variables = working.better_start(alpha, point.variables, *start)
+            if variables is not point.variables:
+                point = Point(math.inf, variables, None)
+        return point
+
+    def _carry(self, point: Point, kept: Indices) -> Point:
+        """The same point on a new working set."""
+        variables = np.zeros((self.problem.K, self.working.size))
+        variables[:, : len(kept)] = point.variables.reshape(self.problem.K, -1)[:, kept]
+        return Point(point.alpha, variables.ravel(), point.dual)
+
+    def _change_index_set(
+        self, batch: Floats, points: list[Point], n_rounds: int, inner: InnerSolver, rewind: bool
+    ) -> list[Point]:
+        working = self.working
+        in_use = (points[0].variables != 0) | (points[-1].variables != 0)
+        needed = in_use.reshape(self.problem.K, working.size).any(axis=0)
+        needed[: working.first] = True
+        kept, added = self.rule.choose(batch, needed, n_rounds)
+        working.change(kept, added)
+        inner.load(working, kept)
+        points = [self._carry(point, kept) for point in points]
+        for point in points if rewind else ():
+            inner.restart(*point)
+        return points
+
+    def _solve_reduced(
+        self, batch: Floats, duals: Floats, inner: InnerSolver, tol: float, first_budget: int
+    ) -> tuple[Floats, list[Report]]:
+        """Ends early after a failure, or at a support past max_features."""
+        variables = np.empty((len(batch), self.problem.K * self.working.size))
+        reports, budget, most = [], first_budget, self.settings.max_features
+        for alpha, w, u in zip(batch.tolist(), variables, duals, strict=False):
+            reports.append(inner.solve(alpha, tol, budget, w, u))
+            budget = self.settings.max_iter
+            if reports[-1].status != "converged":
+                break
+            if most is not None and most < np.count_nonzero(
+                w.reshape(self.problem.K, -1)[:, self.working.first :].any(axis=0)
+            ):
+                break
+        return variables[: len(reports)], reports
+
+    def _certify(
+        self, alphas: Floats, variables: Floats, duals: Floats, reports: list[Report]
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Gaps, R_kkt, the factors that make the dual points feasible, and outside violations."""
+        certifier = self.working.certifier
+        certifier.repair(variables, duals)
+        findings = self.screening.inspect(alphas, duals, self.working.taken)
+        objectives = np.array([report.objective for report in reports])
+        results = np.empty((len(alphas), 3))
+        certifier.bound(alphas, objectives, variables, duals, findings, results)
+        gaps, scales, kkts = results.T
+        if self.settings.table:
+            n_violators = int(np.count_nonzero(self.screening.violated))
+            self.settings.table.sieve_round(
+                alphas[-1], len(self.working.features), n_violators, gaps.max()
+            )
+        return gaps, np.maximum(kkts, [report.kkt2 for report in reports]), scales, findings[:, 1]
+
+    def _segment(
+        self,
+        variables: Floats,
+        reports: list[Report],
+        gaps: Floats,
+        kkts: Floats,
+        statuses: list[Status],
+        counts: list[tuple[int, int, int]],
+    ) -> Segment:
+        size = len(statuses)
+        if self.null.separated:
+            statuses = ["separation"] * size
+        coefs, intercepts = self.working.to_model(variables[:size])
+        objectives = np.array([report.objective for report in reports[:size]])
+        features = self.working.features
+        return Segment(
+            features, coefs, intercepts, objectives, gaps[:size], kkts[:size], statuses, counts
+        )
+
+    def null_segment(self, alphas: Floats, duals: Floats) -> Segment:
+        """No penalized column violates at these alphas, so the certificate needs no pass."""
+        null, size = self.null, len(alphas)
+        results = np.empty((1, 3))
+        findings = np.array([[min(1, alphas[-1] / max(self.screening.alpha_max, 1e-300)), 0.0, 0.0]])
+        self.working.certifier.bound(
+            alphas[-1:], np.array([null.report.objective]), null.variables[None], null.dual[None],
+            findings, results,
+        )  # fmt: skip
+        gaps, scales, kkts = results.repeat(size, axis=0).T
+        duals[:] = scales[0] * null.dual
+        error = kkts[0] if self.options.stop == "kkt" else gaps[0]
+        status: Status = "max_iter" if null.report.status == "max_iter" else "stalled"
+        statuses: list[Status] = ["converged" if error <= self.settings.tol else status] * size
+        counts = [(null.report.n_outer, null.report.n_inner, 0)] + [(0, 0, 0)] * (size - 1)
+        variables = null.variables[None].repeat(size, axis=0)
+        return self._segment(variables, [null.report] * size, gaps, kkts, statuses, counts)

@@ -1,0 +1,14 @@
+"""Type names shared by the package."""
+
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+
+# An array, a sparse matrix, a data frame, a memory map or a Dask array.
+MatrixLike: TypeAlias = Any
+
+Status: TypeAlias = Literal["converged", "max_iter", "stalled", "separation"]

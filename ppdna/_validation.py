@@ -1,0 +1,193 @@
+"""Checks on the caller's arguments. Each error names the argument and the cause."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._types import Floats, Indices
+
+
+def as_numbers(name: str, value: Any) -> NDArray[Any]:
+    """An array of real numbers in the type that it came in, with no copy of an array."""
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked (missing) entries")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "O":
+        if any(isinstance(entry, str | bytes) for entry in array.flat):
+            raise TypeError(f"{name} must hold real numbers, but has text; encode it first")
+        try:
+            return array.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} must hold real numbers, none missing: {error}") from None
+    if array.dtype.kind not in "biuf":
+        kind = "text" if array.dtype.kind in "SUT" else array.dtype
+        raise TypeError(f"{name} must hold real numbers, not {kind}")
+    return array
+
+
+def as_floats(name: str, value: Any, *, allow_inf: bool = False) -> Floats:
+    """A float64 copy with no NaN."""
+    array = np.array(as_numbers(name, value), dtype=np.float64, order="C")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} contains NaN")
+    if not allow_inf and np.isinf(array).any():
+        raise ValueError(f"{name} contains infinity")
+    return array
+
+
+def check_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> float:
+    """A finite number in [low, high]."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, bool) or not isinstance(value, float | Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {'NaN' if number != number else number}")
+    if not low <= number <= high:
+        if high < math.inf:
+            raise ValueError(f"{name} must be between {low:g} and {high:g}, not {number}")
+        wanted = "not be negative" if low == 0 else f"be at least {low:g}"
+        raise ValueError(f"{name} must {wanted}, but is {number}")
+    return number
+
+
+def check_positive(name: str, value: Any) -> float:
+    if check_number(name, value, -math.inf) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_alphas(alphas: ArrayLike) -> Floats:
+    values = as_floats("alphas", alphas)
+    if values.ndim != 1 or len(values) == 0:
+        raise ValueError(f"alphas must be a list of one or more numbers, not shape {values.shape}")
+    if values.min() < 0:
+        raise ValueError(f"alphas must not be negative, but one is {values.min()}")
+    return values
+
+
+def _one_each(name: str, values: NDArray[Any], length: int, what: str) -> NDArray[Any]:
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {values.shape}")
+    if len(values) != length:
+        raise ValueError(f"{name} has length {len(values)}, but X has {length} {what}")
+    return values
+
+
+def _non_negative(name: str, value: Any, length: int, what: str, allow_inf: bool) -> Floats:
+    values = as_floats(name, value, allow_inf=allow_inf)
+    values = np.full(length, values) if values.ndim == 0 else _one_each(name, values, length, what)
+    if values.min() < 0:
+        raise ValueError(f"{name} must not be negative, but has {values.min()}")
+    return values
+
+
+def encode_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], Indices]:
+    """The sorted classes, and the position of each label among them."""
+    if y is None:
+        raise TypeError("y must hold one label for each row of X, but is None")
+    if np.ma.isMaskedArray(y) and np.ma.is_masked(y):
+        raise ValueError("y has masked (missing) entries")
+    if isinstance(y, list | tuple) and any(isinstance(x, float) and x != x for x in y):
+        raise ValueError("y contains NaN")  # NumPy would turn it into text among text labels
+    labels = _one_each("y", np.asarray(y), m, "rows")
+    if labels.dtype.kind == "c":
+        raise TypeError("y must hold class labels, not complex numbers")
+    try:
+        classes = np.unique(labels)
+        missing = any(label is None or bool(label != label) for label in classes[-1:]) or (
+            labels.dtype.kind == "O" and bool((labels != labels).any())
+        )
+    except TypeError:
+        raise ValueError("y has missing labels (None or NaN), or labels of mixed types") from None
+    if missing:
+        raise ValueError("y contains NaN or missing labels")
+    if all(isinstance(label, float | np.floating) for label in classes[:2]):
+        numbers = classes.astype(np.float64)
+        if np.isinf(numbers).any():
+            raise ValueError("y contains infinity")
+        if len(classes) > 2 and (numbers != np.round(numbers)).any():
+            raise ValueError(
+                f"y is continuous, with {len(classes)} distinct values; it must hold class labels"
+            )
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; two or more are needed")
+    return classes, np.searchsorted(classes, labels)
+
+
+def check_weights(sample_weight: Any, classes: NDArray[Any], codes: Indices) -> Floats:
+    """Weights that sum to 1."""
+    m = len(codes)
+    if sample_weight is None:
+        return np.full(m, 1 / m)
+    weights = _non_negative("sample_weight", sample_weight, m, "rows", allow_inf=False)
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every sample")
+    weights = weights / weights.max()
+    weights[weights < 1e-100] = 0  # their inverses would overflow, and they change no digit
+    shares = np.bincount(codes, weights)
+    if not shares.all():
+        label = classes.tolist()[shares.argmin()]
+        raise ValueError(f"sample_weight gives class {label!r} no weight")
+    return weights / weights.sum()
+
+
+def check_offset(offset: Any, m: int, n_outputs: int) -> Floats | None:
+    """The offset with a row for each output."""
+    if offset is None:
+        return None
+    values = as_floats("offset", offset)
+    if n_outputs == 1:
+        values = np.full(m, values) if values.ndim == 0 else _one_each("offset", values, m, "rows")
+    elif values.shape != (m, n_outputs):
+        raise ValueError(
+            f"offset must have shape {(m, n_outputs)}, a column for each class, not {values.shape}"
+        )
+    return np.ascontiguousarray(values.T).reshape(n_outputs, m)
+
+
+def check_penalty_factor(penalty_factor: Any, n: int) -> Floats | None:
+    if penalty_factor is None:
+        return None
+    return _non_negative("penalty_factor", penalty_factor, n, "columns", allow_inf=True)
+
+
+def check_bounds(bounds: Any, n: int) -> tuple[Floats, Floats] | None:
+    if bounds is None:
+        return None
+    try:
+        lower, upper = bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a pair (lower, upper), not {bounds!r}") from None
+
+    def expand(side: Any, default: float) -> Floats:
+        values = as_floats("bounds", default if side is None else side, allow_inf=True)
+        return np.full(n, values) if values.ndim == 0 else _one_each("bounds", values, n, "columns")
+
+    lower, upper = expand(lower, -math.inf), expand(upper, math.inf)
+    if lower.max() > 0 or upper.min() < 0:
+        raise ValueError("bounds must contain 0: every lower <= 0 and every upper >= 0")
+    return lower, upper
