@@ -12,7 +12,6 @@ include "loops.pxi"       # the vectorized loops, and the choice of instruction 
 include "memory.pxi"      # scratch space
 include "blas.pxi"        # the only door to SciPy's BLAS and LAPACK
 include "passes.pxi"      # products and statistics of the full X
-include "screen.pxi"      # what X'u says about the columns outside the working set
 include "block.pxi"       # the working set's columns: gather, products, Gram
 include "loss.pxi"        # h, h*, their gradients and Hessians
 include "penalty.pxi"     # prox, its Jacobian, dual feasibility
@@ -20,3 +19,5 @@ include "factor.pxi"      # a Cholesky factor that follows the active set
 include "linsys.pxi"      # the Newton system: Woodbury, m x m Cholesky, CG
 include "newton.pxi"      # Algorithm 2
 include "optimality.pxi"  # the duality gap
+include "interpolation.pxi"  # bounds on X'u from nearby dual points
+include "screen.pxi"      # what X'u says about the columns outside the working set

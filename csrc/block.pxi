@@ -17,7 +17,7 @@ cdef enum:
     OUTER_PANEL = 256
 
 # A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
-cdef double DENSE_SHARE = 0.4
+cdef double DENSE_SHARE = 0.25
 # A column is centred if its mean passes this share of its spread, and so leans on the intercept.
 cdef double CENTER_SHARE = 0.5
 # Above this many flops BLAS forms a Gram matrix faster than our own loop, and may use threads.

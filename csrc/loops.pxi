@@ -38,7 +38,8 @@ cdef extern from "simd/simd.h" nogil:
         void blend(idx, double, const double*, double, const double*, double*) noexcept nogil
         void combine(idx, const void**, const double*, idx, double*) noexcept nogil
         void rotate(idx, double, double, const double*, double*, double*) noexcept nogil
-        double raise_peaks(idx, const double*, double, double*, double*) noexcept nogil
+        void raise_peaks(idx, const double*, double, double*) noexcept nogil
+        double largest(idx, const double*) noexcept nogil
 
         double logistic_loss(idx, const double*, const double*, const double*) noexcept nogil
         void logistic_probabilities(idx, const double*, const double*, double*) noexcept nogil

@@ -18,7 +18,8 @@ cdef class Loss:
     cdef Arena arena
     cdef double* label
     cdef double* weight        # s, which sums to 1
-    cdef double* u_to_p        # turns a change in u into one in probability; 0 without weight
+    cdef double* inverse_weight  # 0 without weight
+    cdef double* u_to_p        # turns a change in u into one in probability
 
     def __init__(self, const double[::1] label, const double[::1] weight, idx K):
         cdef idx i
@@ -27,11 +28,12 @@ cdef class Loss:
         self.rounding = DBL_EPSILON * (16 + sqrt(self.m))
         self.hessian_size = self.m if K == 1 else 2 * self.size
         self.label, self.weight = self.arena.doubles(self.m), self.arena.doubles(self.m)
-        self.u_to_p = self.arena.doubles(self.m)
+        self.inverse_weight, self.u_to_p = self.arena.doubles(self.m), self.arena.doubles(self.m)
         copy(self.m, &label[0], self.label)
         copy(self.m, &weight[0], self.weight)
         for i in range(self.m):
-            self.u_to_p[i] = (-label[i] if K == 1 else 1) / weight[i] if weight[i] > 0 else 0
+            self.inverse_weight[i] = 1 / weight[i] if weight[i] > 0 else 0
+            self.u_to_p[i] = (-label[i] if K == 1 else 1) * self.inverse_weight[i]
             self.any_weightless |= weight[i] == 0
 
     def evaluate(self, const double[::1] z, double[::1] gradient):
@@ -45,22 +47,6 @@ cdef class Loss:
     def evaluate_conjugate(self, const double[::1] u):
         """h*(u)"""
         return self.conjugate(&u[0], 1)
-
-    def decompose(self, const double[::1] u, const double[::1] reference):
-        """The c >= 0 that brings c reference nearest to u, and their distance, with weights 1/s."""
-        cdef double cross = 0, square = 0, rest = 0, inverse, c
-        cdef idx i, k, at
-        for k in range(self.K):
-            for i in range(self.m):
-                inverse, at = fabs(self.u_to_p[i]), k * self.m + i
-                cross += inverse * u[at] * reference[at]
-                square += inverse * reference[at] * reference[at]
-        c = cross / square if cross > 0 and square > 0 else 0
-        for k in range(self.K):
-            for i in range(self.m):
-                at = k * self.m + i
-                rest += fabs(self.u_to_p[i]) * (u[at] - c * reference[at]) ** 2
-        return c, sqrt(rest) + 1e-12 * c * sqrt(square)
 
     cdef double value(self, const double* z) noexcept nogil:
         """h(z)"""

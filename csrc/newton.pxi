@@ -25,6 +25,8 @@ cdef struct Dual:
 cdef struct Primal:
     double* w
     double* z         # A w + offset
+    bint estimated    # whether the next three are only estimates
+    double loss       # h(z)
     double objective  # f(w)
     double value      # f_k(w), which adds the proximal term
 
@@ -56,6 +58,7 @@ cdef class Newton:
     cdef uint8_t* stopped  # the variables that the latest candidate cut off
     cdef double* spare
     cdef double* piece  # w+ on the linear pieces that the Newton system assumes
+    cdef bint hessian_is_current
     cdef bint exact_products  # False while g is only extrapolated
     # The solution before the current one on a path.
     cdef double* past_w
@@ -147,6 +150,7 @@ cdef class Newton:
             copy(self.penalty.size, &w[0], self.primal.w)
         with nogil:
             self.form_margins(&self.primal)
+            self.primal.loss, self.primal.estimated = self.loss.value(self.primal.z), False
             if u is None:
                 self.loss.probabilities(self.primal.z, self.dual.prob)
             else:
@@ -193,14 +197,40 @@ cdef class Newton:
                     self.spare[j] = 0 if w[j] == self.past_w[j] + self.spare[j] else (
                         w[j] - self.past_w[j] - self.spare[j])
                 self.add_margins(self.spare, self.primal.z)
+                self.estimate_loss()
 
     def set_alpha(self, double alpha):
         self.penalty.alpha = alpha
-        self.primal.objective = self.loss.value(self.primal.z) + self.penalty.value(self.primal.w)
+        self.primal.objective = self.primal.loss + self.penalty.value(self.primal.w)
+
+    def mark_in_use(self, uint8_t[::1] out):
+        """Mark the columns that the current or the remembered point needs."""
+        cdef idx j, k
+        for k in range(self.loss.K):
+            for j in range(self.n_columns):
+                out[j] |= (self.primal.w[k * self.n_columns + j] != 0
+                           or self.past_w[k * self.n_columns + j] != 0)
+
+    cdef void form_hessian(self) noexcept nogil:
+        if not self.hessian_is_current:
+            self.loss.hessian(self.dual.prob, self.system.hessian)
+        self.hessian_is_current = True
+
+    cdef void estimate_loss(self) noexcept nogil:
+        """h(z) to second order around y, which is close for a predicted point and costs no exp."""
+        cdef idx size = self.loss.size
+        self.form_hessian()
+        simd.blend(size, 1, self.primal.z, -1, self.dual.y, self.direction)
+        self.loss.hessian_product(self.system.hessian, self.direction, self.candidate.z)
+        self.primal.loss = (simd.dot(size, self.dual.u, self.primal.z) - self.dual.conjugate
+                            + simd.dot(size, self.direction, self.candidate.z) / 2)
+        if self.offset is not None:
+            self.primal.loss -= simd.dot(size, self.dual.u, &self.offset[0])
+        self.primal.estimated = True
 
     def curvature(self):
         """The mean of p q, against which sigma is measured."""
-        self.loss.hessian(self.dual.prob, self.system.hessian)
+        self.form_hessian()
         return simd.sum(self.loss.size, self.system.hessian) / self.loss.K
 
     def solve_subproblem(self, double sigma, double epsilon, double delta, double tol,
@@ -209,6 +239,8 @@ cdef class Newton:
         cdef Outcome outcome
         with nogil:
             outcome = self.minimize(sigma, epsilon, delta, tol, most_steps)
+            if self.primal.estimated:
+                self.evaluate_primal(&self.primal)
         return <int> outcome
 
     cdef Outcome minimize(self, double sigma, double epsilon, double delta, double tol,
@@ -274,7 +306,7 @@ cdef class Newton:
         simd.blend(n, 1, x, -1, self.primal.w, self.spare)
         copy(self.loss.size, self.primal.z, self.candidate.z)
         self.add_margins(self.spare, self.candidate.z)
-        self.loss.hessian(self.dual.prob, self.system.hessian)
+        self.form_hessian()
         return self.system.solve(self.dual.y, self.piece, x, self.candidate.z, self.direction,
                                  knob[10] * tol * self.primal.objective, self.primal.objective,
                                  careful)
@@ -289,6 +321,8 @@ cdef class Newton:
             confined = self.penalty.confine(variable, x[variable], self.side[j])
             self.stopped[variable], x[variable] = confined != x[variable] and knob[14] > 0, confined
         self.evaluate_primal(&self.candidate)
+        if self.primal.estimated and not self.candidate.value <= self.primal.value:
+            self.evaluate_primal(&self.primal)
         if not self.candidate.value <= self.primal.value + self.rounding():
             return False
         self.primal, self.candidate = self.candidate, self.primal
@@ -375,11 +409,13 @@ cdef class Newton:
 
     cdef void evaluate_primal(self, Primal* point) noexcept nogil:
         self.form_margins(point)
-        point.objective = self.loss.value(point.z) + self.penalty.value(point.w)
+        point.loss, point.estimated = self.loss.value(point.z), False
+        point.objective = point.loss + self.penalty.value(point.w)
         point.value = point.objective + self.penalty.squared_distance(point.w, self.center) / (
             2 * self.sigma)
 
     cdef void evaluate_conjugate(self, Dual* point) noexcept nogil:
+        self.hessian_is_current = False
         point.conjugate = self.loss.gradient(point.prob, point.y, point.u)
         if self.offset is not None:
             point.conjugate -= simd.dot(self.loss.size, point.u, &self.offset[0])

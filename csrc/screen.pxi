@@ -3,145 +3,272 @@
 # Column j may stay at 0 for a given alpha while -alpha rise[j] <= g_j <= alpha fall[j]. Both limits
 # are its L1 weight, but for a side that a bound at 0 closes, where the limit is infinite.
 
+# The rounding error of a_j.u, as a share of |mean_j| |u|_1.
+cdef double PRODUCT_ROUNDING = 2e-15
+
+
 @cython.final
 cdef class Screen:
     """An estimate of X'u at the latest dual point, with a bound on each entry's error."""
 
-    cdef const double[::1] rise, fall, spread, mean, mass
     cdef Arena arena
+    cdef tuple arrays
     cdef idx n, K
-    cdef double* gradient  # (K, n)
-    cdef double* slope     # its derivative in alpha, from the latest two dual points
-    cdef double* error     # (n,)
-    cdef double* highest
-    cdef double* lowest
+    cdef const double* rise
+    cdef const double* fall
+    cdef const double* spread  # |a_j.e| <= spread_j |e|, in the norm with weights 1/s
+    cdef const double* mass    # |a_j.e| <= mass_j max_i |e_i / s_i|
+    cdef const double* mean
+    cdef double* gradient      # (K, n)
+    cdef double* slope         # its derivative in alpha
+    cdef double* error
+    cdef double* peak          # the largest |g_j| / alpha among the dual points of a batch
+    cdef double* scores
+    cdef idx* listed
+    cdef uint8_t* marks
+    cdef idx* violators
+    cdef readonly idx n_violators, n_passed_over
 
-    def __init__(self, rise, fall, spread, mean, mass, const double[:, ::1] gradient):
-        self.rise, self.fall, self.spread, self.mean, self.mass = rise, fall, spread, mean, mass
-        self.K, self.n = gradient.shape[0], gradient.shape[1]
-        self.arena = Arena()
-        self.gradient = self.arena.doubles(self.K * self.n)
-        self.slope = self.arena.zeros(self.K * self.n)
-        self.error = self.arena.zeros(self.n)
-        self.highest, self.lowest = self.arena.doubles(self.n), self.arena.doubles(self.n)
-        copy(self.K * self.n, &gradient[0, 0], self.gradient)
+    def __init__(self, const double[::1] rise, const double[::1] fall, const double[::1] spread,
+                 const double[::1] mass, const double[::1] mean, const double[:, ::1] gradient):
+        cdef idx n = gradient.shape[1], K = gradient.shape[0]
+        self.n, self.K, self.arena = n, K, Arena()
+        self.arrays = (rise, fall, spread, mass, mean)
+        self.rise, self.fall, self.spread = &rise[0], &fall[0], &spread[0]
+        self.mass, self.mean = &mass[0], &mean[0]
+        self.gradient, self.slope = self.arena.doubles(K * n), self.arena.zeros(K * n)
+        self.error, self.peak = self.arena.zeros(n), self.arena.zeros(n)
+        self.scores, self.listed = self.arena.doubles(n), self.arena.indices(n)
+        self.violators = self.arena.indices(n)
+        self.marks = <uint8_t*> memset(self.arena.take(n), 0, n)
+        copy(K * n, &gradient[0, 0], self.gradient)
 
     def threshold(self):
         """The least alpha at which no column with an L1 weight would enter."""
-        cdef double result = 0, g, limit
+        cdef double result = 0, g
         cdef idx j, k
         for k in range(self.K):
             for j in range(self.n):
                 g = self.gradient[k * self.n + j]
-                limit = self.fall[j] if g > 0 else self.rise[j]
-                if fabs(g) > result * limit and limit > 0:
-                    result = fabs(g) / limit
+                if g > result * self.fall[j] and self.fall[j] > 0:
+                    result = g / self.fall[j]
+                if -g > result * self.rise[j] and self.rise[j] > 0:
+                    result = -g / self.rise[j]
         return result
 
-    def uncertain(self, const uint8_t[::1] taken, double scale, double radius, double alpha,
-                  idx[::1] out):
+    def begin_batch(self, double alpha):
+        """Start the peaks from the latest dual point, which was for this alpha."""
+        cdef idx k
+        clear(self.n, self.peak)
+        for k in range(self.K):
+            simd.raise_peaks(self.n, self.gradient + k * self.n, 1 / alpha, self.peak)
+        simd.blend(self.n, 1, self.peak, 1 / alpha, self.error, self.peak)
+
+    def uncertain(self, Interpolation fit, double alpha, const uint8_t[::1] skipped, idx[::1] out):
         """List the columns that no bound rules out, and return their number.
 
-        For each new dual point, u / alpha = c u_latest + e with |c| <= scale and with a weighted
-        norm of e up to radius. Then |g_j| / alpha <= scale |g_j latest| + radius spread_j. And
-        |g_j| <= mass_j for every dual point, which rules out most of a text's rare words.
+        |g_j| / alpha is at most fit.scale peak_j, plus what the fit's remainder can add. And
+        |g_j| <= mass_j at any dual point, which rules out most of a text's rare words.
         """
-        cdef idx j, k, count = 0
-        cdef double limit, size
-        with nogil:
-            for j in range(self.n):
-                limit = min(self.rise[j], self.fall[j])
-                size = fabs(self.gradient[j])
-                for k in range(1, self.K):
-                    size = max(size, fabs(self.gradient[k * self.n + j]))
-                out[count] = j
-                count += ((taken[j] == 0) & (self.mass[j] > alpha * limit)
-                          & (scale * (size + self.error[j]) + radius * self.spread[j] > limit))
+        cdef idx j, count = 0
+        cdef double limit, scale = fit.scale, radius = fit.radius, height = fit.height
+        cdef const double* rise = self.rise
+        cdef const double* fall = self.fall
+        cdef const double* mass = self.mass
+        cdef const double* spread = self.spread
+        cdef const double* peak = self.peak
+        cdef double* excess = self.scores
+        cdef idx* listed = &out[0]
+        for j in range(self.n):
+            limit = min(rise[j], fall[j])
+            excess[j] = min(mass[j] - alpha * limit,
+                            scale * peak[j] + min(radius * spread[j], height * mass[j]) - limit)
+        for j in range(self.n):
+            listed[count] = j
+            count += not excess[j] <= 0
+        if skipped is not None:
+            count, j = 0, count
+            for j in range(j):
+                listed[count] = listed[j]
+                count += skipped[listed[j]] == 0
         return count
 
-    def drift(self, double scale, double radius):
-        """Carry the estimate over to the dual point scale u_latest + e, where |e| <= radius."""
+    def drift(self, Interpolation fit, double alpha, double latest_alpha):
+        """Carry the estimate over to a dual point for alpha, fitted by the latest alone."""
+        cdef double scale = fit.scale * alpha / latest_alpha
+        cdef double radius = fit.radius * alpha, height = fit.height * alpha
+        cdef double* error = self.error
+        cdef const double* mass = self.mass
+        cdef const double* spread = self.spread
+        cdef idx j
         simd.blend(self.K * self.n, scale, self.gradient, 0, self.gradient, self.gradient)
-        simd.blend(self.n, fabs(scale), self.error, radius, &self.spread[0], self.error)
+        for j in range(self.n):
+            error[j] = scale * error[j] + min(radius * spread[j], height * mass[j])
 
-    def refresh(self, const idx[::1] columns, const double[:, :, ::1] products, idx last,
-                double step):
-        """Adopt products[last] as the estimate, where `step` is its alpha less the one before."""
-        cdef idx j, k, column
+    def refresh(self, const idx[::1] columns, const double[:, ::1] products,
+                const double[::1] alphas):
+        """Take in the products of `columns` (all, if None) with a dual point for each alpha.
+
+        They raise the peaks, and the last dual point becomes the latest.
+        """
+        cdef idx n = products.shape[1], K = self.K, last = alphas.shape[0] - 1, j, k, b, at
+        cdef double step = alphas[last] - alphas[max(last - 1, 0)]
         cdef double inverse_step = 1 / step if step != 0 else 0
-        with nogil:
-            for k in range(self.K):
-                for j in range(products.shape[2]):
-                    column = j if columns is None else columns[j]
-                    self.gradient[k * self.n + column] = products[last, k, j]
-                    self.slope[k * self.n + column] = inverse_step * (
-                        products[last, k, j] - products[max(last - 1, 0), k, j])
-                    self.error[column] = 0
+        cdef const double* newest
+        cdef const double* before
+        if n == 0:
+            return
+        cdef const idx* chosen = NULL
+        if columns is not None:
+            chosen = &columns[0]
+        cdef double* peak = self.peak if chosen == NULL else self.scores
+        if chosen != NULL:
+            clear(n, peak)
+        for k in range(K):
+            for b in range(last + 1):
+                simd.raise_peaks(n, &products[b * K + k, 0], 1 / alphas[b], peak)
+            newest, before = &products[last * K + k, 0], &products[max(last - 1, 0) * K + k, 0]
+            if chosen == NULL:
+                copy(n, newest, self.gradient + k * n)
+                simd.blend(n, inverse_step, newest, -inverse_step, before, self.slope + k * n)
+                continue
+            for j in range(n):
+                at = k * self.n + chosen[j]
+                self.gradient[at], self.slope[at] = newest[j], inverse_step * (
+                    newest[j] - before[j])
+        if chosen == NULL:
+            clear(n, self.error)
+        for j in range(n if chosen != NULL else 0):
+            self.error[chosen[j]], self.peak[chosen[j]] = 0, max(self.peak[chosen[j]], peak[j])
 
     def inspect(self, const uint8_t[::1] taken, const idx[::1] columns,
-                const double[:, :, ::1] products, const double[::1] alphas,
-                const double[:, ::1] duals, double rounding, double[:, ::1] findings,
-                uint8_t[::1] violated):
-        """Check the products of `columns` (all, if None) with one dual point for each alpha.
+                const double[:, ::1] products, const double[::1] alphas,
+                const double[:, ::1] duals, double[:, ::1] findings):
+        """Find the violators among `columns` (all, if None), from their products with `duals`.
 
         Row b of `findings` gets the factor that makes dual point b feasible for the columns not
         taken, the squared norm of their violations, and the squared norm of their products.
-        `rounding` |mean_j| |u|_1 bounds the error in g_j that comes of a column far from 0.
         """
-        cdef idx n = products.shape[2], j, k, b, column
-        cdef double noise, g, limit, excess, largest = 0
-        with nogil:
-            clear(n, self.highest)
-            clear(n, self.lowest)
+        cdef idx n = products.shape[1], K = self.K, j, k, b, column
+        cdef double noise, g, limit, excess, rounding = 0
+        cdef double* peak = self.scores
+        cdef bint violated
+        self.n_violators = 0
+        clear(n, peak)
+        for b in range(alphas.shape[0]):
+            findings[b, 0], findings[b, 1], findings[b, 2] = 1, 0, 0
+            rounding = max(rounding, PRODUCT_ROUNDING / alphas[b] * simd.distance(
+                duals.shape[1], &duals[b, 0], 0, &duals[b, 0]))
+            for k in range(K if n else 0):
+                simd.raise_peaks(n, &products[b * K + k, 0], 1 / alphas[b], peak)
+                findings[b, 2] += simd.dot(n, &products[b * K + k, 0], &products[b * K + k, 0])
+        for j in range(n):
+            column = j if columns is None else columns[j]
+            if taken[column]:
+                for b in range(alphas.shape[0] * K):
+                    findings[b // K, 2] -= products[b, j] * products[b, j]
+                continue
+            noise = rounding * fabs(self.mean[column])
+            if peak[j] + noise <= min(self.rise[column], self.fall[column]):
+                continue
+            violated = False
             for b in range(alphas.shape[0]):
-                findings[b, 0], findings[b, 1], findings[b, 2] = 1, 0, 0
-                largest = max(largest, simd.distance(duals.shape[1], &duals[b, 0], 0, &duals[b, 0])
-                              / alphas[b])
-                for k in range(self.K if n else 0):
-                    findings[b, 2] += simd.raise_peaks(n, &products[b, k, 0], 1 / alphas[b],
-                                                       self.highest, self.lowest)
-            for j in range(n):
-                column = j if columns is None else columns[j]
-                noise = rounding * largest * fabs(self.mean[column])
-                if not (taken[column] or self.highest[j] + noise > self.fall[column]
-                        or noise - self.lowest[j] > self.rise[column]):
-                    continue
-                for b in range(alphas.shape[0]):
-                    for k in range(self.K):
-                        g = products[b, k, j]
-                        if taken[column]:
-                            findings[b, 2] -= g * g
-                            continue
-                        limit = alphas[b] * min(
-                            self.fall[column] if g > -noise * alphas[b] else INFINITY,
-                            self.rise[column] if g < noise * alphas[b] else INFINITY)
-                        excess = fabs(g) + noise * alphas[b] - limit
-                        if excess > 0:
-                            findings[b, 0] = min(findings[b, 0], limit / (limit + excess))
-                            findings[b, 1] += excess * excess
-                            violated[column] = True
+                for k in range(K):
+                    g = products[b * K + k, j] / alphas[b]
+                    limit = min(self.fall[column] if g > -noise else INFINITY,
+                                self.rise[column] if g < noise else INFINITY)
+                    excess = fabs(g) + noise - limit
+                    if excess > 0:
+                        findings[b, 0] = min(findings[b, 0], limit / (limit + excess))
+                        findings[b, 1] += (alphas[b] * excess) ** 2
+                        violated = True
+            self.violators[self.n_violators] = column
+            self.n_violators += violated
 
-    def rank(self, const uint8_t[::1] barred, double alpha, double step, double reach, bint by_ratio,
-             idx[::1] columns, double[::1] scores):
-        """List the columns expected within `reach` of entering at alpha, `step` from the latest.
+    def list_violators(self, idx[::1] out):
+        memcpy(&out[0], self.violators, self.n_violators * sizeof(idx))
+        return self.n_violators
 
-        The score is the violation over the column's spread: the distance from the dual point to the
-        column's constraint, and negative while that holds. Returns the number listed.
+    def choose(self, const idx[::1] held, uint8_t[::1] needed, double alpha, double step,
+               double reach, bint by_distance, idx most, idx[::1] out):
+        """Pick up to `most` columns for a working set, beside those of `held` that are `needed`.
+
+        They are the ones expected nearest to entering at alpha, `step` from the latest, and within
+        `reach` of it. Nearness is g_j over its limit, or else the distance from the dual point to
+        the column's constraint. The latest violators come too, unless they are more than `most`.
+        Picks in `held` are marked as needed. Returns the number of the others, listed in `out`.
         """
-        cdef idx j, k, count = 0
-        cdef double g, score, limit
-        with nogil:
-            for j in range(self.n):
-                score = -INFINITY
-                for k in range(self.K):
-                    g = self.gradient[k * self.n + j] + step * self.slope[k * self.n + j]
-                    score = max(score, max(g - reach * alpha * self.fall[j],
-                                           -g - reach * alpha * self.rise[j]))
-                columns[count], scores[count] = j, score
-                count += (score > 0) & (barred[j] == 0)
-            for k in range(count):
-                j = columns[k]
-                limit = min(self.rise[j], self.fall[j])
-                scores[k] = (scores[k] - (1 - reach) * alpha * limit) / (
-                    limit if by_ratio else self.spread[j])
+        cdef idx n = self.n, j, k, count = 0, n_new = 0
+        cdef double g, limit, cutoff = -INFINITY, bar = reach * alpha
+        cdef double* scores = self.scores
+        cdef idx* listed = self.listed
+        cdef uint8_t* marks = self.marks  # 1 for a held column, 2 for a wanted one
+        cdef const double* rise = self.rise
+        cdef const double* fall = self.fall
+        cdef const double* gradient
+        cdef const double* slope
+        for j in range(held.shape[0]):
+            marks[held[j]] = 1 + 2 * needed[j]
+        clear(n, scores)
+        for k in range(self.K):
+            gradient, slope = self.gradient + k * n, self.slope + k * n
+            for j in range(n):
+                g = gradient[j] + step * slope[j]
+                scores[j] = max(scores[j], max(g - bar * fall[j], -g - bar * rise[j]))
+        for j in range(n):
+            listed[count] = j
+            count += (scores[j] > 0) & (marks[j] < 2)
+        for k in range(count):
+            j = listed[k]
+            limit = min(rise[j], fall[j])
+            self.peak[k] = scores[k] = (scores[j] - (alpha - bar) * limit) / (
+                self.spread[j] if by_distance else limit)
+        if count > most:
+            cutoff = select(self.peak, count, count - most)
+            cutoff -= 1e-9 * fabs(cutoff)  # copies of a column go together
+        for k in range(count):
+            if scores[k] >= cutoff:
+                n_new = self.want(listed[k], &out[0], n_new)
+        self.n_passed_over = 0
+        for k in range(self.n_violators):
+            if self.n_violators <= most:
+                n_new = self.want(self.violators[k], &out[0], n_new)
+            self.n_passed_over += marks[self.violators[k]] == 0
+        if self.n_violators and self.n_passed_over == self.n_violators:  # each round must add one
+            for k in range(most):
+                n_new = self.want(self.violators[k], &out[0], n_new)
+        for j in range(held.shape[0]):
+            needed[j], marks[held[j]] = marks[held[j]] == 3, 0
+        for k in range(n_new):
+            marks[out[k]] = 0
+        return n_new
+
+    cdef inline idx want(self, idx column, idx* out, idx count) noexcept:
+        if self.marks[column] == 0:
+            out[count] = column
+            count += 1
+        self.marks[column] |= 2
         return count
+
+
+cdef double select(double* values, idx n, idx rank) noexcept nogil:
+    """The value that sorting would put at `rank`. Reorders the values."""
+    cdef idx low = 0, high = n, i, below, equal
+    cdef double pivot, value
+    while True:
+        pivot, below, equal = values[low + (high - low) // 2], low, 0
+        for i in range(low, high):  # with no branch, which could not be predicted
+            value = values[i]
+            values[i], values[below] = values[below], value
+            below += value < pivot
+            equal += value == pivot
+        if rank < below:
+            high = below
+        elif rank < below + equal or equal == 0:
+            return pivot
+        else:
+            low = below
+            for i in range(below, high):
+                value = values[i]
+                values[i], values[low] = values[low], value
+                low += value == pivot

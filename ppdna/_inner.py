@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from ._types import Floats, Indices, Status
+from ._types import Floats, Indices, Mask, Status
 from ._working_set import WorkingSet
 
 
@@ -22,6 +22,9 @@ class InnerSolver(Protocol):
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
         """Go to a point that was found for alpha, or to a mere guess if `dual` is None."""
+
+    def mark_in_use(self, needed: Mask) -> None:
+        """Mark the slots that the next working set must keep: at least those not at 0."""
 
     def solve(
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats

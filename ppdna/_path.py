@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._inner import InnerSolver
-from ._kernels import Screen
 from ._null_model import fit_null_model
 from ._options import Options
 from ._problem import Problem
@@ -40,8 +39,7 @@ class PathSolver:
         problem, (_, gradient, screening) = self.problem, self._prepare()
         if l1_ratio == problem.l1_ratio:
             return screening.alpha_max
-        rise, fall = problem.entry_limits(l1_ratio * problem.scaled_factors)
-        return Screen(rise, fall, problem.spread, problem.mean, problem.mass, gradient).threshold()
+        return problem.screen(l1_ratio * problem.scaled_factors, gradient).threshold()
 
     def alpha_max(self) -> float:
         if self.problem.l1_ratio > 0:

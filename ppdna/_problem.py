@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _validation as check
 from ._design import as_design
-from ._kernels import Logistic, Loss, Softmax
+from ._kernels import Logistic, Loss, Screen, Softmax
 from ._types import Floats, MatrixLike
 
 # The squares of larger or smaller numbers, and their inverses, leave the range of float64.
@@ -110,16 +110,18 @@ class Problem:
         self._classify_columns()
 
     def _classify_columns(self) -> None:
+        self.n_eligible = self.n - int(np.count_nonzero(self.excluded))
         # Free columns have no penalty. Forced ones have no L1 term, so the sieve cannot skip them.
         self.forced = np.flatnonzero((self.l1 == 0) & ~self.excluded)
         self.free = self.forced if self.l2 is None else self.forced[self.l2[self.forced] == 0]
 
-    def entry_limits(self, l1: Floats) -> tuple[Floats, Floats]:
-        """How far -X'u and X'u may go, over alpha, before a coefficient rises or falls from 0."""
-        limit = np.where(self.excluded, np.inf, l1) if self.excluded.any() else l1
-        if self.lower is None or self.upper is None:
-            return limit, limit
-        return np.where(self.upper > 0, limit, np.inf), np.where(self.lower < 0, limit, np.inf)
+    def screen(self, l1: Floats, gradient: Floats) -> Screen:
+        """A screen for these L1 weights, which starts from X'u = gradient."""
+        rise = fall = l1 if self.n_eligible == self.n else np.where(self.excluded, np.inf, l1)
+        if self.lower is not None and self.upper is not None:
+            rise = np.where(self.upper > 0, rise, np.inf)
+            fall = np.where(self.lower < 0, fall, np.inf)
+        return Screen(rise, fall, self.spread, self.mass, self.mean, gradient)
 
     def unpenalized(self) -> "Problem":
         """The problem at alpha = 0, in which every column is free."""

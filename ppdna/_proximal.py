@@ -9,7 +9,7 @@ from ._inner import Report
 from ._options import Options
 from ._problem import Problem
 from ._reporting import Table
-from ._types import Floats, Indices, Status
+from ._types import Floats, Indices, Mask, Status
 from ._working_set import WorkingSet
 
 SOLVED, CONVERGED = int(_kernels.Outcome.SOLVED), int(_kernels.Outcome.CONVERGED)
@@ -81,16 +81,20 @@ class ProximalPoint:
         self.rule = TunedSigma(self.newton) if self.tuned else PaperSigma(self.newton)
         # The alphas of the current point and of the one before it; NaN if it solves none.
         self.alpha = self.past_alpha = math.nan
+        self.last_solved = math.nan
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
         self.unpenalized = working.penalty.n_free + working.first == working.size
         self.newton.load(working.block, working.penalty, kept, self.past_alpha > 0)
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
-        if alpha < self.alpha:
-            self.newton.advance(0)
+        self.newton.advance(0)
         self.past_alpha, self.alpha = self.alpha if alpha < self.alpha else math.nan, alpha
         self.newton.restart(variables, dual)
+        self.last_solved = alpha
+
+    def mark_in_use(self, needed: Mask) -> None:
+        self.newton.mark_in_use(needed.view(np.uint8))
 
     def _predict(self, alpha: float) -> bool:
         """Extrapolate from the last two solutions of a path. True if that is near the next."""
@@ -101,7 +105,7 @@ class ProximalPoint:
             self.newton.advance(ratio if 0 < ratio < 3 else 0)
             self.past_alpha, self.alpha = self.alpha, alpha
         self.newton.set_alpha(alpha)
-        return alpha >= NEIGHBOURS * self.past_alpha
+        return alpha >= NEIGHBOURS * self.past_alpha or alpha >= NEIGHBOURS * self.last_solved
 
     def solve(
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats

@@ -1,75 +1,97 @@
-"""The columns outside the working set: which violate optimality, and which are about to."""
+"""Checking dual points against all of X, with no product that a bound makes needless."""
 
 import numpy as np
 
-from ._kernels import Screen
+from ._kernels import Interpolation, Screen
 from ._problem import Problem
 from ._types import Floats, Indices
+from ._working_set import WorkingSet
 
-# The rounding error of a_j.u, as a share of |mean_j| |u|_1.
-PRODUCT_ROUNDING = 2e-15
+# Of a batch of dual points only this many meet every column. Three cost no more than one.
+NODES = 3
+# A path also looks at the columns that may enter down to this share of its alpha.
+LOOKAHEAD = 0.4
 
 
 class Screening:
-    """Checks dual points against all of X, reading no column that a bound rules out."""
-
     def __init__(self, problem: Problem, dual: Floats, gradient: Floats) -> None:
-        self.problem = problem
-        rise, fall = problem.entry_limits(problem.l1)
-        self.screen = Screen(rise, fall, problem.spread, problem.mean, problem.mass, gradient)
+        self.problem, self.design = problem, problem.design
+        self.screen = problem.screen(problem.l1, gradient)
         self.alpha_max = self.screen.threshold()
-        self.alpha, self.dual = self.alpha_max, dual  # of the latest dual point
-        self.violated = np.zeros(problem.n, dtype=np.uint8)
-        self._listed = np.empty(problem.n, dtype=np.intp)
-        self._scores = np.empty(problem.n)
+        # The latest dual point, at which the screen knows X'u.
+        self.alpha, self.dual = self.alpha_max, dual
+        self.listed = np.empty(problem.n, dtype=np.intp)
 
-    def inspect(self, alphas: Floats, duals: Floats, taken: np.ndarray) -> Floats:
-        """One pass over X for all the dual points. Returns the findings of `Screen.inspect`."""
-        problem = self.problem
-        columns, scale, radius = self._uncertain_columns(alphas, duals, taken)
-        products = problem.design.products(duals.reshape(-1, problem.m), columns)
-        self._pending = columns, products.reshape(len(alphas), problem.K, -1), scale, radius
+    def inspect(self, alphas: Floats, duals: Floats, working: WorkingSet, exact: bool) -> Floats:
+        """The findings of `Screen.inspect` for the columns outside the working set.
+
+        With `exact` every product is formed, as R_kkt needs the norm of X'u.
+        """
+        problem, screen = self.problem, self.screen
+        columns: Indices | None
+        # The bounds need sum(u) = 0, which a failed projection on free columns would not give.
+        bounded = not exact and not len(problem.free) and self.alpha > 0
+        if len(working.features) == problem.n_eligible:
+            columns, products = self.listed[:0], np.empty((len(alphas) * problem.K, 0))
+        elif bounded and len(alphas) > NODES + 1 and not self.design.remote:
+            columns, products = self._through_nodes(alphas, duals, working)
+        else:
+            if bounded and len(alphas) == 1:
+                columns = self._uncertain_near_latest(alphas[0], duals[0])
+            else:
+                columns = None if exact else self._able_to_enter(alphas[-1])
+            products = self._products(duals, columns)
+            ends = alphas[-min(len(alphas), 5) :: 4] if len(alphas) >= 5 else alphas
+            rows = products.reshape(len(alphas), -1)[-5::4] if len(alphas) >= 5 else products
+            screen.refresh(columns, rows.reshape(len(ends) * problem.K, -1).copy(), ends.copy())
         findings = np.empty((len(alphas), 3))
-        self.violated[:] = False
-        self.screen.inspect(
-            taken, columns, self._pending[1], alphas, duals, PRODUCT_ROUNDING, findings,
-            self.violated,
-        )  # fmt: skip
+        screen.inspect(working.taken, columns, products, alphas, duals, findings)
+        self.alpha, self.dual = alphas[-1], duals[-1].copy()
         return findings
 
-    def adopt(self, alphas: Floats, duals: Floats, last: int) -> None:
-        """Make one of the dual points just inspected the latest."""
-        columns, products, scale, radius = self._pending
-        del self._pending
+    def _products(self, duals: Floats, columns: Indices | None) -> Floats:
+        return self.design.products(duals.reshape(-1, self.problem.m), columns)
+
+    def _unless_most(self, count: int) -> Indices | None:
+        """The columns just listed, or None where a pass over all costs no more."""
+        few = count <= self.design.subset_share * self.problem.n
+        return self.listed[:count].copy() if few else None
+
+    def _uncertain_near_latest(self, alpha: float, dual: Floats) -> Indices | None:
+        if not self.design.subset_share:
+            return None
+        fit = Interpolation(self.problem.loss)
+        fit.fit(dual, alpha, self.dual, self.alpha)
+        self.screen.begin_batch(self.alpha)
+        columns = self._unless_most(self.screen.uncertain(fit, alpha, None, self.listed))
         if columns is not None:
-            self.screen.drift(scale, radius)
-        self.screen.refresh(columns, products, last, alphas[last] - alphas[max(last - 1, 0)])
-        self.alpha, self.dual = alphas[last], duals[last].copy()
+            self.screen.drift(fit, alpha, self.alpha)
+        return columns
 
-    def _uncertain_columns(
-        self, alphas: Floats, duals: Floats, taken: np.ndarray
-    ) -> tuple[Indices | None, float, float]:
-        problem, alpha = self.problem, alphas[-1]
-        if not problem.design.skips_columns:
-            return None, 0, 0
-        # u = scale u_latest + e, where |a_j.e| <= spread_j radius. With scale 0, radius 1 holds
-        # for every dual point. A path also looks at the columns that its next alphas may want.
-        scale, radius, lookahead = 0.0, 1.0, 0.4
-        if len(alphas) == 1 and not len(problem.free):
-            scale, radius = problem.loss.decompose(duals[0], self.dual)
-            lookahead = 1
-        count = self.screen.uncertain(
-            taken, scale / alpha, radius / alpha, lookahead * alpha, self._listed
-        )
-        return (None if count > 0.9 * problem.n else self._listed[:count].copy()), scale, radius
+    def _able_to_enter(self, alpha: float) -> Indices | None:
+        if not self.design.sparse:
+            return None
+        fit = Interpolation(self.problem.loss)
+        fit.assume_nothing(LOOKAHEAD * alpha)
+        count = self.screen.uncertain(fit, LOOKAHEAD * alpha, None, self.listed)
+        self.screen.drift(fit, LOOKAHEAD * alpha, 1)
+        return self._unless_most(count)
 
-    def candidates(self, alpha: float, reach: float, most: int, barred: np.ndarray, by_ratio: bool) -> Indices:
-        """The features expected nearest to entering at alpha, but for those `barred`."""
-        count = self.screen.rank(
-            barred, alpha, alpha - self.alpha, reach, by_ratio, self._listed, self._scores
-        )
-        listed, scores = self._listed[:count], self._scores[:count]
-        if count <= most:
-            return listed.copy()
-        cutoff = np.partition(scores, count - most)[count - most]
-        return listed[scores >= cutoff - 1e-9 * abs(cutoff)]  # copies of a column go together
+    def _through_nodes(
+        self, alphas: Floats, duals: Floats, working: WorkingSet
+    ) -> tuple[Indices | None, Floats]:
+        """Form X'u at a few of the dual points, and bound it at those between."""
+        screen, size = self.screen, len(alphas)
+        nodes = np.array([size * k // NODES - 1 for k in range(1, NODES + 1)], dtype=np.intp)
+        fit = Interpolation(self.problem.loss)
+        if self.alpha < alphas[0]:  # a batch that is being solved again
+            nodes[0], nodes[1] = 0, size // 2
+        fit.fit_between(duals, alphas, nodes, self.dual, self.alpha)
+        screen.begin_batch(self.alpha)
+        columns = self._able_to_enter(alphas[-1])
+        screen.refresh(columns, self._products(duals[nodes], columns), alphas[nodes])
+        columns = self._unless_most(screen.uncertain(fit, alphas[-1], working.taken, self.listed))
+        return columns, self._products(duals, columns)
+
+    def violators(self) -> Indices:
+        return self.listed[: self.screen.list_violators(self.listed)].copy()

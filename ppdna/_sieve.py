@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._index_sets import AllColumns, IndexRule, PaperRule, TunedRule
+from ._index_sets import AllColumns, PaperRule, TunedRule
 from ._inner import InnerSolver, Report
 from ._null_model import NullModel
 from ._reporting import Table
@@ -38,12 +38,6 @@ class Segment(NamedTuple):
     counts: list[tuple[int, int, int]]  # outer iterations, Newton steps, sieve rounds
 
 
-class Point(NamedTuple):
-    alpha: float
-    variables: Floats
-    dual: Floats | None
-
-
 class Sieve:
     """Solves reduced problems, and checks each solution against the whole of X.
 
@@ -56,7 +50,7 @@ class Sieve:
         self.working, self.problem = null.working, null.working.problem
         self.options = null.working.options
         rule = TunedRule if self.options.variant == "tuned" else PaperRule
-        self.rule: IndexRule = (rule if settings.sieve else AllColumns)(self.working, screening)
+        self.rule = (rule if settings.sieve else AllColumns)(self.working, screening)
 
     def run(
         self,
@@ -78,13 +72,12 @@ class Sieve:
         if done == len(alphas):
             return
 
-        # The last two solutions, from which the inner solver predicts the next.
-        points = [self._first_point(alphas[done], solved_alpha, start)]
-        rewind, spent, gap, tightenings = True, (0, 0, 0), 1.0, 0
+        self._begin(alphas[done], solved_alpha, inner, start)
+        spent, gap, tightenings = (0, 0, 0), 1.0, 0
         while done < len(alphas):
             batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
             # Steps 6 and 7: the new index set.
-            points = self._change_index_set(batch, points, spent[2], inner, rewind)
+            self._change_index_set(batch, spent[2], inner)
             # Steps 3 and 8: the reduced problems.
             tol = self.rule.tolerance(settings.tol, gap) * 0.03**tightenings
             variables, reports = self._solve_reduced(
@@ -118,61 +111,49 @@ class Sieve:
                 spent, gap, tightenings = (0, 0, 0), 1.0, 0
 
             accepted = len(statuses)
-            last = min(accepted, len(batch) - 1)
-            rewind = last < len(batch) - 1
-            if done + accepted < len(alphas):
-                self.screening.adopt(batch, batch_duals, last)
-                points = [point for point in points if point.alpha > batch[0]] + [
-                    Point(batch[b], variables[b], batch_duals[b].copy())
-                    for b in range(max(last - 1, 0), last + 1)
-                ]
-                points = points[-2:]
+            if accepted < len(batch) - 1:  # go back to the failure, and the solution before it
+                for b in range(max(accepted - 1, 0), accepted + 1):
+                    inner.restart(batch[b], variables[b], batch_duals[b])
             if accepted:
                 batch_duals[:accepted] *= scales[:accepted, None]
                 done, solved_alpha = done + accepted, batch[accepted - 1]
                 yield self._segment(variables, reports, gaps, kkts, statuses, counts)
 
-    def _first_point(
-        self, alpha: float, alpha_max: float, start: tuple[Floats, Floats] | None
-    ) -> Point:
-        working, problem = self.working, self.problem
-        point = Point(alpha_max, self.null.variables, self.null.dual)
-        if self.options.variant == "paper" and problem.K == 1:
-            labels = 2.0 * problem.codes - 1
-            point = Point(math.inf, 0 * point.variables, -2e-7 * labels * problem.weights)
-        wanted = problem.forced
+    def _begin(
+        self,
+        alpha: float,
+        alpha_max: float,
+        inner: InnerSolver,
+        start: tuple[Floats, Floats] | None,
+    ) -> None:
+        """Put the inner solver at the null model, or at the caller's start."""
+        working, problem, variables = self.working, self.problem, self.null.variables
+        slots, wanted = np.arange(working.size), problem.forced
         if start is not None:
             wanted = np.union1d(wanted, np.flatnonzero(start[0].any(axis=0) & ~problem.excluded))
         if len(wanted) > len(problem.free):
-            kept = np.arange(working.size)
-            working.change(kept, wanted[working.taken[wanted] == 0])
-            point = self._carry(point, kept)
-        if start is not None:
-            variables = working.better_start(alpha, point.variables, *start)
-            if variables is not point.variables:
-                point = Point(math.inf, variables, None)
-        return point
+            working.change(slots, wanted[working.taken[wanted] == 0])
+            variables = np.zeros((problem.K, working.size))
+            variables[:, slots] = self.null.variables.reshape(problem.K, len(slots))
+            variables = variables.ravel()
+        inner.load(working, slots)
+        guess = variables if start is None else working.better_start(alpha, variables, *start)
+        if guess is not variables:
+            inner.restart(math.inf, guess, None)
+        elif self.options.variant == "paper" and problem.K == 1:
+            labels = 2.0 * problem.codes - 1
+            inner.restart(math.inf, 0 * variables, -2e-7 * labels * problem.weights)
+        else:
+            inner.restart(alpha_max, variables, self.null.dual)
 
-    def _carry(self, point: Point, kept: Indices) -> Point:
-        """The same point on a new working set."""
-        variables = np.zeros((self.problem.K, self.working.size))
-        variables[:, : len(kept)] = point.variables.reshape(self.problem.K, -1)[:, kept]
-        return Point(point.alpha, variables.ravel(), point.dual)
-
-    def _change_index_set(
-        self, batch: Floats, points: list[Point], n_rounds: int, inner: InnerSolver, rewind: bool
-    ) -> list[Point]:
-        working = self.working
-        in_use = (points[0].variables != 0) | (points[-1].variables != 0)
-        needed = in_use.reshape(self.problem.K, working.size).any(axis=0)
-        needed[: working.first] = True
+    def _change_index_set(self, batch: Floats, n_rounds: int, inner: InnerSolver) -> None:
+        needed = np.zeros(self.working.size, dtype=bool)
+        needed[: self.working.first] = True
+        inner.mark_in_use(needed)
         kept, added = self.rule.choose(batch, needed, n_rounds)
-        working.change(kept, added)
-        inner.load(working, kept)
-        points = [self._carry(point, kept) for point in points]
-        for point in points if rewind else ():
-            inner.restart(*point)
-        return points
+        if len(added) or len(kept) < self.working.size:
+            self.working.change(kept, added)
+            inner.load(self.working, kept)
 
     def _solve_reduced(
         self, batch: Floats, duals: Floats, inner: InnerSolver, tol: float, first_budget: int
@@ -197,13 +178,13 @@ class Sieve:
         """Gaps, R_kkt, the factors that make the dual points feasible, and outside violations."""
         certifier = self.working.certifier
         certifier.repair(variables, duals)
-        findings = self.screening.inspect(alphas, duals, self.working.taken)
+        findings = self.screening.inspect(alphas, duals, self.working, self.options.stop == "kkt")
         objectives = np.array([report.objective for report in reports])
         results = np.empty((len(alphas), 3))
         certifier.bound(alphas, objectives, variables, duals, findings, results)
         gaps, scales, kkts = results.T
         if self.settings.table:
-            n_violators = int(np.count_nonzero(self.screening.violated))
+            n_violators = self.screening.screen.n_violators
             self.settings.table.sieve_round(
                 alphas[-1], len(self.working.features), n_violators, gaps.max()
             )
@@ -232,7 +213,9 @@ class Sieve:
         """No penalized column violates at these alphas, so the certificate needs no pass."""
         null, size = self.null, len(alphas)
         results = np.empty((1, 3))
-        findings = np.array([[min(1, alphas[-1] / max(self.screening.alpha_max, 1e-300)), 0.0, 0.0]])
+        findings = np.array(
+            [[min(1, alphas[-1] / max(self.screening.alpha_max, 1e-300)), 0.0, 0.0]]
+        )
         self.working.certifier.bound(
             alphas[-1:], np.array([null.report.objective]), null.variables[None], null.dual[None],
             findings, results,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 
 # An array, a sparse matrix, a data frame, a memory map or a Dask array.
 MatrixLike: TypeAlias = Any

@@ -9,7 +9,7 @@
 static double logistic_loss(idx m, const double *z, const double *b, const double *s)
 {
     double loss = 0;
-#pragma omp simd reduction(+ : loss)
+#pragma omp simd simdlen(2 * LANES) reduction(+ : loss)
     for (idx i = 0; i < m; i++) {
         double margin = b[i] * z[i], e = exp_negative(-fabs(margin)), one_plus = 1 + e;
         /* The second term restores what rounding took from 1 + e, as log1p would. */
@@ -21,7 +21,7 @@ static double logistic_loss(idx m, const double *z, const double *b, const doubl
 
 static void logistic_probabilities(idx m, const double *z, const double *b, double *pq)
 {
-#pragma omp simd
+#pragma omp simd simdlen(2 * LANES)
     for (idx i = 0; i < m; i++) {
         double margin = b[i] * z[i], e = exp_negative(-fabs(margin));
         double larger = 1 / (1 + e), smaller = MAX(e * larger, SMALLEST_PROBABILITY);
@@ -38,7 +38,7 @@ static double logistic_gradient(idx m, const double *pq, const double *b, const 
                                 double *y, double *u)
 {
     double conjugate = 0;
-#pragma omp simd reduction(+ : conjugate)
+#pragma omp simd simdlen(2 * LANES) reduction(+ : conjugate)
     for (idx i = 0; i < m; i++) {
         double p = pq[i], q = pq[m + i], log_p = log_positive(p), log_q = log_complement(q, p);
         y[i] = b[i] * (log_q - log_p);
@@ -53,7 +53,7 @@ static double logistic_conjugate(idx m, const double *u, double scale, const dou
                                  const double *s)
 {
     double conjugate = 0, outside = 0;
-#pragma omp simd reduction(+ : conjugate, outside)
+#pragma omp simd simdlen(2 * LANES) reduction(+ : conjugate, outside)
     for (idx i = 0; i < m; i++) {
         double p = scale * u[i] * u_to_p[i];
         outside += ((p >= 0) & (p <= 1 + 1e-15)) ? 0.0 : 1.0; /* s / s can round to above 1 */
@@ -69,7 +69,7 @@ static idx logistic_move(idx m, const double *pq, double step, const double *d,
                          const double *u_to_p, double *out)
 {
     double n_bent = 0;
-#pragma omp simd reduction(+ : n_bent)
+#pragma omp simd simdlen(2 * LANES) reduction(+ : n_bent)
     for (idx i = 0; i < m; i++) {
         double p = pq[i], q = pq[m + i], change = step * d[i] * u_to_p[i], size = fabs(change);
         double falling = change < 0 ? p : q, rising = change < 0 ? q : p;

@@ -40,7 +40,8 @@ typedef struct {
     void (*blend)(idx n, double x, const double *a, double y, const double *b, double *out);
     void (*combine)(idx m, const void *const *columns, const double *coefs, idx n, double *out);
     void (*rotate)(idx n, double c, double s, const double *column, double *spike, double *out);
-    double (*raise_peaks)(idx n, const double *a, double scale, double *highest, double *lowest);
+    void (*raise_peaks)(idx n, const double *a, double scale, double *peaks);
+    double (*largest)(idx n, const double *a);
 
     double (*logistic_loss)(idx m, const double *z, const double *b, const double *s);
     void (*logistic_probabilities)(idx m, const double *z, const double *b, double *pq);

@@ -32,7 +32,7 @@
     const Loops ppdna_loops_##set = {                                                              \
         #set,                                                                                      \
         {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8)},   \
-        dot, sum, distance, multiply, blend, combine, rotate, raise_peaks,                         \
+        dot, sum, distance, multiply, blend, combine, rotate, raise_peaks, largest,                \
         logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
         logistic_move,                                                                             \
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \

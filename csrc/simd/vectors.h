@@ -19,7 +19,7 @@ static double dot(idx n, const double *a, const double *b)
 static double sum(idx n, const double *a)
 {
     double result = 0;
-#pragma omp simd reduction(+ : result)
+#pragma omp simd simdlen(4 * LANES) reduction(+ : result)
     for (idx i = 0; i < n; i++)
         result += a[i];
     return result;
@@ -29,7 +29,7 @@ static double sum(idx n, const double *a)
 static double distance(idx n, const double *a, double scale, const double *b)
 {
     double result = 0;
-#pragma omp simd reduction(+ : result)
+#pragma omp simd simdlen(4 * LANES) reduction(+ : result)
     for (idx i = 0; i < n; i++)
         result += fabs(a[i] - scale * b[i]);
     return result;
@@ -77,16 +77,23 @@ static void rotate(idx n, double c, double s, const double *column, double *spik
     }
 }
 
-/* Widen the range [lowest, highest] of each entry to hold scale a. Returns |a|^2. */
-static double raise_peaks(idx n, const double *a, double scale, double *highest, double *lowest)
+/* peaks = max(peaks, scale |a|) */
+static void raise_peaks(idx n, const double *a, double scale, double *peaks)
 {
-    double squares = 0;
-#pragma omp simd reduction(+ : squares)
+#pragma omp simd
     for (idx i = 0; i < n; i++) {
-        double x = scale * a[i], high = highest[i], low = lowest[i];
-        highest[i] = MAX(x, high);
-        lowest[i] = MIN(x, low);
-        squares += a[i] * a[i];
+        double x = scale * fabs(a[i]), peak = peaks[i];
+        peaks[i] = MAX(x, peak);
     }
-    return squares;
+}
+
+/* max |a| */
+static double largest(idx n, const double *a)
+{
+    double peaks[32] = {0}, result = 0;
+    for (idx i = 0; i < n; i += 32)
+        raise_peaks(MIN(32, n - i), a + i, 1, peaks);
+    for (idx i = 0; i < MIN(32, n); i++)
+        result = MAX(result, peaks[i]);
+    return result;
 }

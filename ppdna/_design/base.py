@@ -27,8 +27,9 @@ class Design(ABC):
     """A matrix that is never written to."""
 
     shape: tuple[int, int]
-    # Whether `products` can take a list of columns, and is cheaper for it.
-    skips_columns: bool = False
+    sparse: bool = False
+    # Products with a list of columns are cheaper than with all, up to this share of them.
+    subset_share: float = 0.0
     # Whether a pass costs far more than arithmetic would say, as from a disk or on a cluster.
     remote: bool = False
     # Passes made over the matrix, a pass over some columns counting as one.

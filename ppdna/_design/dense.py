@@ -28,7 +28,9 @@ class DenseDesign(Design):
         self.shape = (X.shape[0], X.shape[1])
         self.remote = _is_mapped(X)
         self._in_place = X.dtype in KERNEL_DTYPES and X.flags.aligned and X.itemsize in X.strides
-        self.skips_columns = self._in_place and X.strides[0] == X.itemsize
+        self._by_columns = self._in_place and X.strides[0] == X.itemsize
+        # Picking entries out of rows wastes most of each cache line, or of each page on disk.
+        self.subset_share = 0.8 if self._by_columns else 0 if self.remote else X.itemsize / 128
 
     def _tiles(self, start: int, stop: int) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
         """Pieces of X[:, start:stop] that the kernels can read, in the order of memory."""
@@ -63,8 +65,12 @@ class DenseDesign(Design):
         return Moments(pivots, sums)
 
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
-        self.n_passes += 1
         n = self.shape[1] if columns is None else len(columns)
+        self.n_passes += n > 0
+        if columns is not None and n and not self._by_columns:
+            return DenseDesign(
+                self.X.take(columns, axis=1) if self.X.flags.c_contiguous else self.X[:, columns]
+            ).products(vectors)
         out = np.zeros((len(vectors), n))
 
         def add(start: int, stop: int) -> None:

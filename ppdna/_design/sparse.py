@@ -57,7 +57,8 @@ def _by_columns(X: Any) -> Any:
 
 
 class SparseDesign(Design):
-    skips_columns = True
+    sparse = True
+    subset_share = 0.9
 
     def __init__(self, X: Any) -> None:
         if X.shape[0] >= 2**31:

@@ -1,0 +1,88 @@
+"""The objective and the dual bound of every model, in NumPy alone and in extended precision."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.special import xlogy
+
+WIDE = np.longdouble
+
+
+class Referee:
+    """Judges coefficients and dual points without any of the solver's code."""
+
+    def __init__(
+        self,
+        X,
+        y,
+        l1_ratio=1.0,
+        fit_intercept=True,
+        standardize=False,
+        sample_weight=None,
+        offset=None,
+        penalty_factor=None,
+        bounds=None,
+    ):
+        self.X = X = np.asarray(X.toarray() if sp.issparse(X) else X, dtype=WIDE)
+        m, n = X.shape
+        classes, self.codes = np.unique(np.ravel(y), return_inverse=True)
+        self.binary, self.fit_intercept = len(classes) == 2, fit_intercept
+        self.targets = self.codes[:, None] == np.arange(len(classes))
+        weights = np.ones(m, WIDE) if sample_weight is None else np.asarray(sample_weight, WIDE)
+        self.weights = weights / weights.sum()
+        self.offset = 0 if offset is None else np.reshape(offset, (m, -1))
+
+        pivot = X[weights.argmax()]
+        self.mean = pivot + self.weights @ (X - pivot)
+        deviation = np.sqrt(self.weights @ (X - self.mean) ** 2)
+        scale = np.where(deviation > 0, deviation, 1) if standardize else 1
+        factors = np.ones(n) if penalty_factor is None else np.asarray(penalty_factor, float)
+        left_out = np.isinf(factors)
+        factors = np.where(left_out, 0, factors)
+        self.l1, self.l2 = l1_ratio * factors * scale, (1 - l1_ratio) * factors * scale**2
+        lower, upper = bounds or (None, None)
+        self.lower = np.where(left_out, 0, -np.inf if lower is None else lower)
+        self.upper = np.where(left_out, 0, np.inf if upper is None else upper)
+
+    def objective(self, alpha, coef, intercept):
+        w = np.atleast_2d(coef).astype(WIDE)
+        if (w < self.lower).any() or (w > self.upper).any():
+            return np.inf
+        z = self.X @ w.T + np.asarray(intercept, WIDE) + self.offset
+        if self.binary:
+            z = np.column_stack((0 * z, z))
+        losses = np.logaddexp.reduce(z - z[self.targets][:, None], axis=1)
+        penalty = (self.l1 * np.abs(w) + self.l2 * w**2 / 2).sum()
+        return float(self.weights @ losses + alpha * penalty)
+
+    def lower_bound(self, alpha, dual):
+        """The dual objective, or -inf unless the point is feasible to rounding."""
+        u = np.reshape(dual, (len(self.X), -1)).astype(WIDE)
+        size, live = np.abs(u).sum(), self.weights > 0
+        full = np.column_stack((-u, u)) if self.binary else u
+        wrong = np.where(self.targets, 0, full)[live] / self.weights[live, None]
+        if u[~live].any() or wrong.min() < 0 or wrong.sum(axis=1).max() > 1 + 1e-13:
+            return -np.inf
+        if np.abs(full.sum(axis=1)).max() > 1e-12 * size:
+            return -np.inf
+        if self.fit_intercept and np.abs(u.sum(axis=0)).max() > 1e-11 * size:
+            return -np.inf
+        p = np.minimum(wrong.sum(axis=1), 1 - WIDE(1e-18))
+        entropy = xlogy(*[wrong.astype(float)] * 2).sum(axis=1) + (1 - p) * np.log1p(-p)
+
+        # The penalty's conjugate: the largest gain of each coefficient, moved against the gradient.
+        X = self.X - self.mean if self.fit_intercept else self.X
+        g = (X.T @ u).T
+        rounding = 1e-12 * size * np.sqrt(self.weights @ X**2)
+        excess = np.maximum(np.abs(g) - alpha * self.l1 - rounding, 0)
+        room, l2 = np.where(g < 0, self.upper, -self.lower), alpha * self.l2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            move = np.where(excess > 0, np.minimum(excess / l2, room), 0)
+            gains = np.where(np.isinf(move), np.inf, move * (excess - l2 * move / 2))
+        return float((u * self.offset).sum() - self.weights[live] @ entropy - gains.sum())
+
+    def check(self, solution, slack=1e-9):
+        """Assert that the solution's objective and gap are what its own numbers prove."""
+        objective = self.objective(solution.alpha, solution.coef, solution.intercept)
+        assert abs(objective - solution.objective) <= slack * objective + 1e-300
+        bound = self.lower_bound(solution.alpha, solution.dual)
+        assert objective - bound <= (solution.gap + slack) * objective + 1e-300
