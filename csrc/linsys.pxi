@@ -32,7 +32,7 @@ cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
 cdef double knob[32]
-knob[:15] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1]
+knob[:19] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4]
 
 
 def get_knob(i):

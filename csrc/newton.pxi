@@ -54,7 +54,6 @@ cdef class Newton:
     cdef double* center
     cdef double* direction
     cdef double* side
-    cdef double* floor
     cdef uint8_t* stopped  # the variables that the latest candidate cut off
     cdef double* spare
     cdef double* piece  # w+ on the linear pieces that the Newton system assumes
@@ -67,7 +66,7 @@ cdef class Newton:
     cdef double* past_g
 
     cdef readonly double error  # the estimated relative gap on the block, or R_kkt
-    cdef readonly idx n_steps, n_damped
+    cdef readonly idx n_steps, n_damped, n_setbacks
 
     def __init__(self, Loss loss, const double[::1] offset, bint intercept, NewtonSystem system,
                  bint tuned, bint stop_on_kkt, double armijo, double backtrack):
@@ -82,7 +81,6 @@ cdef class Newton:
         self.dual.u, self.trial.u = arena.zeros(size), arena.doubles(size)
         self.dual.y, self.trial.y = arena.doubles(size), arena.doubles(size)
         self.primal.z, self.candidate.z = arena.zeros(size), arena.doubles(size)
-        self.floor = arena.doubles(loss.n_probabilities)
         self.direction = arena.doubles(size)
         self.past_z, self.past_u = arena.zeros(size), arena.zeros(size)
 
@@ -145,8 +143,8 @@ cdef class Newton:
             copy(count, self.spare + k * count, g + k * self.n_columns + first)
 
     def restart(self, const double[::1] w, const double[::1] u):
-        """Go to the point (w, u), or to (w, grad h) where u is None."""
-        if self.penalty.size:
+        """Go to the point (w, u), or to (w, grad h) where u is None. None keeps the current w."""
+        if self.penalty.size and w is not None:
             copy(self.penalty.size, &w[0], self.primal.w)
         with nogil:
             self.form_margins(&self.primal)
@@ -234,136 +232,197 @@ cdef class Newton:
         return simd.sum(self.loss.size, self.system.hessian) / self.loss.K
 
     def solve_subproblem(self, double sigma, double epsilon, double delta, double tol,
-                         idx most_steps):
+                         idx most_steps, bint patient=True):
         """Minimize psi around the current primal point until A' and B' hold, or `tol` is met."""
         cdef Outcome outcome
         with nogil:
-            outcome = self.minimize(sigma, epsilon, delta, tol, most_steps)
-            if self.primal.estimated:
-                self.evaluate_primal(&self.primal)
+            outcome = self.minimize(sigma, epsilon, delta, tol, most_steps, patient)
         return <int> outcome
 
     cdef Outcome minimize(self, double sigma, double epsilon, double delta, double tol,
-                          idx most_steps) except? NO_PROGRESS nogil:
-        cdef bint anchored = self.tuned, careful = not self.tuned, improved
+                          idx most_steps, bint patient) except? NO_PROGRESS nogil:
+        cdef bint careful = not self.tuned
         cdef double decrement, step, moved
         cdef idx _step
         self.sigma, self.error = sigma, INFINITY
         copy(self.penalty.size, self.primal.w, self.center)
         self.primal.value = self.primal.objective
+        if self.tuned:
+            if self.take_primal_step(tol):
+                return CONVERGED if self.measure_error() <= tol else SOLVED
+            self.n_setbacks += 1
+            self.settle()
+            if not patient:
+                return NO_PROGRESS
         self.evaluate_psi(&self.dual)
 
         for _step in range(most_steps):
-            self.n_steps += 1
-            decrement = self.find_direction(anchored, careful, tol)       # step 1
+            decrement = self.find_direction(&self.primal, False, careful, tol)  # step 1
             if not 0 <= decrement < INFINITY:
                 return NO_PROGRESS
-            improved = self.tuned and self.take_candidate()
-            step = self.line_search(decrement, improved)                  # steps 2 and 3
+            step = self.line_search(decrement, careful)                         # steps 2 and 3
             if knob[15]:
                 with gil:
-                    print("      r", self.system.r, "step", step, "improved", improved, "anch",
-                          anchored, "dec %.1e" % decrement, "stale %.2f" % self.system.staleness,
-                          "cg", self.system.n_cg_steps, "err %.1e" % self.error)
+                    print("      psi r", self.system.r, "step", step, "dec %.1e" % decrement)
             if step == 0 and careful:
                 return NO_PROGRESS
-            anchored = improved
-            careful = not self.tuned or step == 0 or (
-                not improved and self.system.last_method == CG)
-            if step == 0:
-                continue
-            if not self.tuned:
+            careful = careful or step == 0 or self.system.last_method == CG
+            if self.tuned:
+                self.cut_candidate()
+                self.keep_candidate()
+            else:
                 copy(self.penalty.size, self.dual.image, self.primal.w)
                 self.evaluate_primal(&self.primal)
 
-            self.error = (max(self.stationarity(), self.margin_residual()) if self.stop_on_kkt
-                          else self.estimate_gap())
-            if self.error <= tol:
+            if self.measure_error() <= tol:
                 return CONVERGED
             moved = self.penalty.squared_distance(self.primal.w, self.center)
-            if (self.primal.value + self.dual.psi                         # A' and B'
+            if (self.primal.value + self.dual.psi                               # A' and B'
                     <= min(epsilon * epsilon, delta * delta * moved) / (2 * sigma)
                     + self.rounding()):
                 return SOLVED
-            if improved and knob[9]:
-                return SOLVED
         return OUT_OF_STEPS
 
-    cdef double find_direction(self, bint anchored, bint careful, double tol) except? -1 nogil:
+    cdef bint take_primal_step(self, double tol) except -1 nogil:
+        """Try the Newton step on the merit of f_k alone. False leaves both points as they were.
+
+        At a large sigma psi is so steep past a kink that its line search admits one variable at a
+        time, where the full step is usually good.
+        """
+        cdef idx n = self.penalty.size, attempt, j
+        cdef Primal* base = &self.primal
+        cdef double step = 1
+        cdef bint any_stopped
+        for attempt in range(1 + <idx> knob[16]):
+            self.evaluate_psi(&self.dual)
+            if not 0 <= self.find_direction(base, True, False, tol) < INFINITY:
+                return False
+            if attempt == 0:
+                memset(self.stopped, 0, n)
+            any_stopped = self.cut_candidate()
+            if knob[15]:
+                with gil:
+                    print("      r", self.system.r, "gain %.1e" % (
+                        self.primal.value - self.candidate.value), "stopped", any_stopped,
+                        "stale %.2f" % self.system.staleness, "cg", self.system.n_cg_steps)
+            # At the optimum only the dual point has anything left to gain.
+            if self.keep_candidate(-1 if attempt or any_stopped else 1):
+                return self.follow(step)
+            if not any_stopped:
+                break
+            base = &self.candidate  # solve again, without the variables that crossed a kink
+
+        for attempt in range(<idx> knob[17]):
+            step *= knob[18]
+            for j in range(n):
+                self.candidate.w[j] += (1 - knob[18]) * (self.primal.w[j] - self.candidate.w[j])
+            simd.blend(self.loss.size, knob[18], self.candidate.z, 1 - knob[18], self.primal.z,
+                       self.candidate.z)
+            self.evaluate_margins(&self.candidate)
+            if self.keep_candidate(-1):
+                self.n_damped += 1
+                memset(self.stopped, 0, n)
+                return self.follow(step)
+        memset(self.stopped, 0, n)
+        return False
+
+    cdef bint follow(self, double step) except -1 nogil:
+        """Move the dual point along with the primal one."""
+        self.loss.move(self.dual.prob, step, self.direction, self.trial.prob)
+        swap(&self.dual.prob, &self.trial.prob)
+        if self.exact_products:
+            # A probability that a wild step has left far too small would need many to grow back.
+            self.loss.probabilities(self.primal.z, self.trial.prob)
+            self.loss.revive(self.dual.prob, knob[13], self.trial.prob)
+        self.evaluate_conjugate(&self.dual)
+        self.correlate(&self.dual)
+        self.exact_products = True
+        return True
+
+    cdef void settle(self) noexcept nogil:
+        """Replace the estimates that came with a predicted point."""
+        if self.primal.estimated:
+            self.evaluate_primal(&self.primal)
+        if not self.exact_products:
+            self.correlate(&self.dual)
+            self.exact_products = True
+
+    cdef double find_direction(self, Primal* base, bint anchored, bint careful,
+                               double tol) except? -1 nogil:
         """Solve the Newton system for `direction` and `candidate`. Returns the decrement."""
         cdef idx n = self.penalty.size, j
         cdef idx* active = self.system.active
-        cdef double* x = self.candidate.w
+        self.n_steps += 1
+        self.system.spend(<double> n * self.loss.m)
         copy(n, self.dual.image, self.piece)
         self.system.r = self.penalty.jacobian(
-            self.center, self.sigma, self.dual.g, self.primal.w if anchored else NULL, self.stopped,
+            self.center, self.sigma, self.dual.g, base.w if anchored else NULL, self.stopped,
             self.piece, self.side, active, self.system.ridge)
-        memset(self.stopped, 0, n)
-        # Start from the primal point on the active set, and hold the rest at w+.
-        copy(n, self.piece, x)
+        # Start from the base on the active set, and hold the rest at w+.
+        simd.blend(n, 1, self.piece, -1, base.w, self.spare)
         for j in range(self.system.r):
-            x[active[j]] = self.primal.w[active[j]]
-        simd.blend(n, 1, x, -1, self.primal.w, self.spare)
-        copy(self.loss.size, self.primal.z, self.candidate.z)
+            self.spare[active[j]] = 0
+        for j in range(n):
+            self.candidate.w[j] = base.w[j] if self.spare[j] == 0 else self.piece[j]
+        if base != &self.candidate:
+            copy(self.loss.size, base.z, self.candidate.z)
         self.add_margins(self.spare, self.candidate.z)
         self.form_hessian()
-        return self.system.solve(self.dual.y, self.piece, x, self.candidate.z, self.direction,
-                                 knob[10] * tol * self.primal.objective, self.primal.objective,
-                                 careful)
+        return self.system.solve(self.dual.y, self.piece, self.candidate.w, self.candidate.z,
+                                 self.direction, knob[10] * tol * self.primal.objective,
+                                 self.primal.objective, careful)
 
-    cdef bint take_candidate(self) noexcept nogil:
-        """Cut the candidate off at the kinks and bounds, and keep it if it lowers f_k."""
+    cdef bint cut_candidate(self) noexcept nogil:
+        """Stop the candidate at the kinks and bounds, and say if that moved it."""
         cdef idx j, variable
         cdef double* x = self.candidate.w
         cdef double confined
+        cdef bint any_stopped = False
         for j in range(self.system.r):
             variable = self.system.active[j]
             confined = self.penalty.confine(variable, x[variable], self.side[j])
-            self.stopped[variable], x[variable] = confined != x[variable] and knob[14] > 0, confined
+            self.stopped[variable], x[variable] = confined != x[variable], confined
+            any_stopped |= self.stopped[variable]
         self.evaluate_primal(&self.candidate)
-        if self.primal.estimated and not self.candidate.value <= self.primal.value:
+        return any_stopped
+
+    cdef bint keep_candidate(self, double allowance=1) noexcept nogil:
+        """Make it the primal point if f_k rises by less than so many roundings."""
+        if self.primal.estimated and not self.candidate.value < self.primal.value:
             self.evaluate_primal(&self.primal)
-        if not self.candidate.value <= self.primal.value + self.rounding():
+        if not self.candidate.value <= self.primal.value + allowance * self.rounding():
             return False
         self.primal, self.candidate = self.candidate, self.primal
         return True
 
-    cdef double line_search(self, double decrement, bint improved) except -1 nogil:
-        """Move the dual point by an Armijo step, and return its length, or 0 if there is none.
-
-        A full step that has improved the primal point needs no other merit.
-        """
-        cdef double step = 1
+    cdef double line_search(self, double decrement, bint careful) except -1 nogil:
+        """Move the dual point by an Armijo step, and return its length, or 0 if there is none."""
+        cdef double step = 1, share
         cdef idx attempt, n_bent
         for attempt in range(MOST_BACKTRACKS):
             n_bent = self.loss.move(self.dual.prob, step, self.direction, self.trial.prob)
-            if improved and self.exact_products and knob[13]:
-                self.loss.probabilities(self.primal.z, self.floor)
-                self.loss.revive(self.trial.prob, knob[13], self.floor)
             if n_bent == 0 or self.tuned:
                 self.evaluate_conjugate(&self.trial)
                 self.correlate(&self.trial)
                 self.evaluate_psi(&self.trial)
                 self.system.spend(<double> self.penalty.size * self.loss.m)
-                if self.trial.psi < INFINITY and (improved or self.trial.psi <= (
-                        self.dual.psi - self.armijo * step * decrement + self.rounding())):
-                    self.dual, self.trial, self.exact_products = self.trial, self.dual, True
-                    self.n_damped += attempt > 0
+                if self.trial.psi <= (self.dual.psi - self.armijo * step * decrement
+                                      + self.rounding()):
+                    self.dual, self.trial = self.trial, self.dual
                     return step
-            if not self.exact_products:
-                self.correlate(&self.dual)
-                self.evaluate_psi(&self.dual)
-                self.exact_products = True
             if not self.tuned:
                 step *= self.backtrack
-            elif attempt < 8:
-                step *= min(self.model_minimizer(step), 0.9 if attempt == 0 else self.backtrack)
-                if step == 0:
-                    break
-            else:
-                break
-        self.n_damped += 1
+                continue
+            share = min(self.model_minimizer(step), 0.9 if attempt == 0 else self.backtrack)
+            if (share == 0 or attempt > 3) and not careful:
+                break  # an exact direction is the better buy
+            step *= share if share > 0 and attempt <= 3 else 0.25
         return 0
+
+    cdef double measure_error(self) noexcept nogil:
+        self.error = (max(self.stationarity(), self.margin_residual()) if self.stop_on_kkt
+                      else self.estimate_gap())
+        return self.error
 
     cdef double model_minimizer(self, double step) noexcept nogil:
         """Where psi is least between the dual point and the trial, as a share of the way.
@@ -409,6 +468,9 @@ cdef class Newton:
 
     cdef void evaluate_primal(self, Primal* point) noexcept nogil:
         self.form_margins(point)
+        self.evaluate_margins(point)
+
+    cdef void evaluate_margins(self, Primal* point) noexcept nogil:
         point.loss, point.estimated = self.loss.value(point.z), False
         point.objective = point.loss + self.penalty.value(point.w)
         point.value = point.objective + self.penalty.squared_distance(point.w, self.center) / (

@@ -133,6 +133,9 @@ cdef class Penalty:
                 continue
             elif self.is_smooth_at(j, image[j]):
                 sign = copysign(1, image[j])
+            elif anchor != NULL and image[j] != anchor[j]:  # it would leap a whole piece
+                sign = copysign(1, anchor[j] if anchor[j] != 0 else image[j])
+                image[j] = self.branch(j, sigma * self.terms[j].metric, center[j], g[j], sign)
             else:
                 continue
             step = sigma * self.terms[j].metric
@@ -165,6 +168,7 @@ cdef class Penalty:
         cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0)
         cdef Term* term
         cdef double size, limit, room, slack
+        cdef double noise = 8 * DBL_EPSILON * objective  # of g_j / norm_j, as |u|_1 <= 2 objective
         cdef bint any_finite = False
         cdef idx j
         for j in range(self.size):
@@ -174,6 +178,9 @@ cdef class Penalty:
             if size <= limit:
                 continue
             room = term.upper if g[j] < 0 else -term.lower
+            if term.l1 > 0 and size - limit <= noise * term.norm:  # an alpha below the rounding
+                result.conjugate += (size - limit) * fabs(w[j])
+                continue
             if self.needs_zero_gradient(j, w[j], g[j]):
                 result.free_residual = max(result.free_residual, size / term.norm)
                 result.free_product += g[j] * w[j]
@@ -190,7 +197,8 @@ cdef class Penalty:
         for j in range(self.size if any_finite else 0):
             term = &self.terms[j]
             size, limit = result.scale * fabs(g[j]), self.alpha * term.l1
-            if size > limit and not self.needs_zero_gradient(j, w[j], g[j]):
+            if (size - limit > noise * term.norm * (term.l1 > 0)
+                    and not self.needs_zero_gradient(j, w[j], g[j])):
                 room = term.upper if g[j] < 0 else -term.lower
                 result.conjugate += largest_gain(size - limit, self.alpha * term.l2, room)
         return result

@@ -21,7 +21,10 @@ PATIENCE = 12
 # Alphas count as neighbours on a path while each is at least this share of the one before.
 NEIGHBOURS = 0.7
 
-COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e10, 10, 2, 1, 30.0
+COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
+
+
+TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
 
 
 class TunedSigma:
@@ -30,13 +33,17 @@ class TunedSigma:
     def __init__(self, newton: _kernels.Newton) -> None:
         self.newton, self.c = newton, COLD
 
-    def begin(self, alpha: float, near: bool) -> float:
-        self.c = WARM if near else COLD
+    @property
+    def patient(self) -> bool:
+        return self.c <= PATIENT
+
+    def begin(self, alpha: float, near: bool, rough: bool) -> float:
+        self.c = WARM if near else COLD if rough else TIGHT
         return self.c / max(self.newton.curvature(), 1e-30)
 
     def update(self, solved: bool, n_damped: int) -> float:
         if not solved:
-            self.c = max(self.c / 30, 1e-2)
+            self.c = max(self.c / CUT, 1e-2)
         else:
             self.c = min(self.c * (UP if n_damped == 0 else UP2), LARGEST)
         return self.c / max(self.newton.curvature(), 1e-30)
@@ -46,9 +53,9 @@ class PaperSigma:
     """sigma = gamma = 40 / lambda, and 1% more after R_kkt1 has fallen a hundredfold."""
 
     def __init__(self, newton: _kernels.Newton) -> None:
-        self.newton = newton
+        self.newton, self.patient = newton, True
 
-    def begin(self, alpha: float, near: bool) -> float:
+    def begin(self, alpha: float, near: bool, rough: bool) -> float:
         self.sigma, self.kkt1 = 40 / alpha, 0.0
         return self.sigma
 
@@ -111,10 +118,11 @@ class ProximalPoint:
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
     ) -> Report:
         newton, options = self.newton, self.options
-        sigma = self.rule.begin(alpha, self._predict(alpha))
+        sigma = self.rule.begin(alpha, self._predict(alpha), tol >= ROUGH)
         first_step = newton.n_steps
         status: Status = "max_iter"
         least_objective, least_error, idle, k = newton.objective, math.inf, 0, 0
+        first_objective = least_objective
         best = None if self.tuned else self._copy_point(variables, dual)
 
         while k < max_iter:
@@ -122,7 +130,7 @@ class ProximalPoint:
             # Steps 1 and 2: minimize psi_k to criteria A' and B', and update w and v.
             accuracy, n_damped = options.criterion_scale / k**1.01, newton.n_damped
             outcome = newton.solve_subproblem(
-                sigma, accuracy, accuracy, tol, options.max_newton_steps
+                sigma, accuracy, accuracy, tol, options.max_newton_steps, self.rule.patient
             )
             if self.table:
                 self.table.iteration(k, newton, newton.n_steps - first_step, sigma)
@@ -131,6 +139,10 @@ class ProximalPoint:
                 break
 
             objective = newton.objective
+            if (tol >= ROUGH and self.tuned and outcome == SOLVED and n_damped == newton.n_damped
+                    and least_objective - objective < GAIN * (first_objective - objective)):
+                status = "converged"
+                break
             gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
             idle = 0 if gained else idle + 1
             if best and objective <= least_objective:
@@ -140,6 +152,9 @@ class ProximalPoint:
             if idle == PATIENCE or (self.unpenalized and objective < VANISHED):
                 status = "stalled"
                 break
+            if outcome != SOLVED and self.tuned:  # begin again from the gradient of the loss
+                newton.restart(None, None)
+                newton.set_alpha(alpha)
             # Step 3.
             sigma = self.rule.update(outcome == SOLVED, newton.n_damped - n_damped)
 

@@ -104,7 +104,7 @@ class Sieve:
                 ):
                     statuses.append("stalled")
                 else:
-                    gap = error
+                    gap = error if violation else 0.0
                     tightenings += not violation and tol <= settings.tol
                     break
                 counts.append(spent)
