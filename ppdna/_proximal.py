@@ -24,6 +24,7 @@ NEIGHBOURS = 0.7
 COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
 
 
+CUTS = 3
 TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
 
 
@@ -35,18 +36,19 @@ class TunedSigma:
 
     @property
     def patient(self) -> bool:
-        return self.c <= PATIENT
+        return self.c <= PATIENT or self.n_cuts >= CUTS
 
     def begin(self, alpha: float, near: bool, rough: bool) -> float:
+        self.n_cuts = 0
         self.c = WARM if near else COLD if rough else TIGHT
-        return self.c / max(self.newton.curvature(), 1e-30)
+        return self.c / max(self.newton.curvature(), 1e-100)
 
     def update(self, solved: bool, n_damped: int) -> float:
         if not solved:
-            self.c = max(self.c / CUT, 1e-2)
+            self.c, self.n_cuts = max(self.c / CUT, 1e-2), self.n_cuts + 1
         else:
             self.c = min(self.c * (UP if n_damped == 0 else UP2), LARGEST)
-        return self.c / max(self.newton.curvature(), 1e-30)
+        return self.c / max(self.newton.curvature(), 1e-100)
 
 
 class PaperSigma:
@@ -149,7 +151,7 @@ class ProximalPoint:
                 best = self._copy_point(variables, dual)
             least_objective = min(least_objective, objective)
             least_error = min(least_error, newton.error)
-            if idle == PATIENCE or (self.unpenalized and objective < VANISHED):
+            if idle == PATIENCE or objective < (VANISHED if self.unpenalized else 1e-60):
                 status = "stalled"
                 break
             if outcome != SOLVED and self.tuned:  # begin again from the gradient of the loss
