@@ -19,7 +19,7 @@ cdef class Interpolation:
     def fit(self, const double[::1] u, double alpha, const double[::1] known, double known_alpha):
         cdef Arena arena = Arena()
         self.account_for(&u[0], alpha, &known[0], known_alpha, &known[0], known_alpha, 1,
-                     arena.doubles(2 * self.loss.m))
+                         arena.doubles(2 * self.loss.m))
 
     def fit_between(self, const double[:, ::1] duals, const double[::1] alphas,
                     const idx[::1] nodes, const double[::1] latest, double latest_alpha):
@@ -34,13 +34,13 @@ cdef class Interpolation:
             for b in range(first, node):
                 width = left_alpha - alphas[node]
                 self.account_for(&duals[b, 0], alphas[b], left, left_alpha, &duals[node, 0],
-                             alphas[node], (alphas[b] - alphas[node]) / width if width else 0,
-                             spare)
+                                 alphas[node], (alphas[b] - alphas[node]) / width if width else 0,
+                                 spare)
             left, left_alpha, first = &duals[node, 0], alphas[node], node + 1
 
     cdef void account_for(self, const double* u, double alpha, const double* left, double left_alpha,
-                      const double* right, double right_alpha, double share,
-                      double* spare) noexcept nogil:
+                          const double* right, double right_alpha, double share,
+                          double* spare) noexcept nogil:
         """Fit u by a multiple of v = share left + (1 - share) right."""
         cdef idx m = self.loss.m, k
         cdef double* v = spare

@@ -32,7 +32,7 @@ cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
 cdef double knob[32]
-knob[:19] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4]
+knob[:20] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4, 1e-3]
 
 
 def get_knob(i):
@@ -406,7 +406,10 @@ cdef class NewtonSystem:
             else:
                 self.factored[at] = True
                 ratio = self.scale * self.factor.ridge[j] / self.ridge[at]
-                change.ridge_ratio = max(change.ridge_ratio, ratio, 1 / ratio)
+                ratio = max(ratio, 1 / ratio)
+                if self.ridge[at] * ratio < knob[19] * self.scale * self.factor.diagonal[j]:
+                    ratio /= 100  # a ridge this faint hardly shows in the factor
+                change.ridge_ratio = max(change.ridge_ratio, ratio)
         for j in range(self.r):
             if not self.factored[j]:
                 self.arrivals[change.arriving] = j

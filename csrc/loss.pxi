@@ -83,10 +83,11 @@ cdef class Loss:
         """D's entry for two classes, for each sample."""
         return hessian + row * self.m
 
-    cdef void balance(self, double* u, double* spare) noexcept nogil:
+    cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         """Shrink each class's share of u so that sum_i u_i = 0, as the intercept demands.
 
-        `spare` holds K (K + 1) numbers.
+        The softmax declines if a factor would be below `least`: a class that is all but separated
+        can drag the others down. `spare` holds K (K + 1) numbers.
         """
 
 
@@ -124,7 +125,7 @@ cdef class Logistic(Loss):
                               double* out) noexcept nogil:
         simd.multiply(self.m, hessian, e, out)
 
-    cdef void balance(self, double* u, double* _spare) noexcept nogil:
+    cdef bint balance(self, double* u, double _least, double* _spare) noexcept nogil:
         cdef double excess = simd.sum(self.m, u), mass = -simd.dot(self.m, u, self.label)
         cdef double shrink, heavier = -copysign(1, excess)  # the label whose u outweighs
         cdef idx i
@@ -132,6 +133,7 @@ cdef class Logistic(Loss):
             shrink = min(fabs(excess) / (mass + fabs(excess)), 0.5)
             for i in range(self.m):
                 u[i] *= 1 - shrink * (1 + heavier * self.label[i])
+        return True
 
 
 @cython.final
@@ -193,7 +195,7 @@ cdef class Softmax(Loss):
         simd.multiply(self.m, spare, prob + column * self.m, spare)
         return spare
 
-    cdef void balance(self, double* u, double* spare) noexcept nogil:
+    cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         # flow[c, k], the sum of u_ik over class c, generates a Markov chain. The factors that
         # balance it are its stationary distribution, found here without a subtraction (GTH).
         cdef idx m = self.m, K = self.K, i, c, k, last
@@ -207,7 +209,7 @@ cdef class Softmax(Loss):
         for last in range(K - 1, 0, -1):
             outflow = simd.sum(last, flow + last * K)
             if not outflow > 0:
-                return
+                return False
             for c in range(last):
                 flow[c * K + last] /= outflow
                 simd.blend(last, 1, flow + c * K, flow[c * K + last], flow + last * K, flow + c * K)
@@ -219,5 +221,9 @@ cdef class Softmax(Loss):
             largest = max(largest, factor[k])
         simd.blend(K, 1 / largest, factor, 0, factor, factor)
         for k in range(K):
+            if not factor[k] >= least:
+                return False
+        for k in range(K):
             for i in range(m):
                 u[k * m + i] *= factor[<idx> self.label[i]]
+        return True

@@ -36,8 +36,9 @@ cdef class Certifier:
         for b in range(duals.shape[0]):
             if self.penalty.n_free:
                 repaired &= self.project(&coefs[b, 0], &duals[b, 0])
-            elif self.intercept:
-                self.loss.balance(&duals[b, 0], spare)
+            elif self.intercept and not self.loss.balance(&duals[b, 0], 1 - 1e-5, spare):
+                if not self.project(&coefs[b, 0], &duals[b, 0]):
+                    self.loss.balance(&duals[b, 0], 0, spare)
         return repaired
 
     cdef bint project(self, const double* w, double* u) except -1:

@@ -106,13 +106,14 @@ cdef class Screen:
             error[j] = scale * error[j] + min(radius * spread[j], height * mass[j])
 
     def refresh(self, const idx[::1] columns, const double[:, ::1] products,
-                const double[::1] alphas):
+                const double[::1] alphas, idx earlier):
         """Take in the products of `columns` (all, if None) with a dual point for each alpha.
 
-        They raise the peaks, and the last dual point becomes the latest.
+        They raise the peaks, and the last dual point becomes the latest. Its slope is taken from
+        the `earlier` one.
         """
         cdef idx n = products.shape[1], K = self.K, last = alphas.shape[0] - 1, j, k, b, at
-        cdef double step = alphas[last] - alphas[max(last - 1, 0)]
+        cdef double step = alphas[last] - alphas[earlier]
         cdef double inverse_step = 1 / step if step != 0 else 0
         cdef const double* newest
         cdef const double* before
@@ -127,7 +128,7 @@ cdef class Screen:
         for k in range(K):
             for b in range(last + 1):
                 simd.raise_peaks(n, &products[b * K + k, 0], 1 / alphas[b], peak)
-            newest, before = &products[last * K + k, 0], &products[max(last - 1, 0) * K + k, 0]
+            newest, before = &products[last * K + k, 0], &products[earlier * K + k, 0]
             if chosen == NULL:
                 copy(n, newest, self.gradient + k * n)
                 simd.blend(n, inverse_step, newest, -inverse_step, before, self.slope + k * n)

@@ -169,7 +169,7 @@ def solve_path(
     if grid is None:
         grid = solver.default_grid(n_alphas, eps)
     with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
-        path = solver.solve(grid, settings, model, on_progress=bar.update if progress else None)
+        path = solver.solve(grid, settings, model, on_progress=None if bar is None else bar.update)
     warn_of_failures(path.statuses, path.alphas, path.gaps, settings.tol)
     return path
 

@@ -8,7 +8,7 @@ import numpy as np
 from ._inner import Report
 from ._options import Options
 from ._problem import Problem
-from ._proximal import ProximalPoint
+from ._proximal import UNDERFLOWING, ProximalPoint
 from ._reporting import Table
 from ._separation import is_separated
 from ._types import Floats
@@ -54,5 +54,7 @@ def fit_null_model(
     dual = np.empty(problem.K * problem.m)
     report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
     balanced = working.certifier.repair(variables[None], dual[None])
-    separated = len(problem.free) > 0 and is_separated(working, variables, dual, balanced)
+    separated = len(problem.free) > 0 and (
+        report.objective < UNDERFLOWING or is_separated(working, variables, dual, balanced)
+    )
     return NullModel(working, variables, dual, report, separated)

@@ -44,6 +44,8 @@ class Problem:
         offset = check.check_offset(offset, self.m, self.K)
         self.offset = None if offset is None else offset.ravel()
         factors = check.check_penalty_factor(penalty_factor, self.n)
+        self.lower: Floats | None
+        self.upper: Floats | None
         self.lower, self.upper = check.check_bounds(bounds, self.n) or (None, None)
 
         self.loss: Loss

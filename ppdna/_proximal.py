@@ -14,8 +14,10 @@ from ._working_set import WorkingSet
 
 SOLVED, CONVERGED = int(_kernels.Outcome.SOLVED), int(_kernels.Outcome.CONVERGED)
 
-# An objective this small is the sign of separated classes, if nothing is penalized.
-VANISHED = 1e-11
+# An objective this small means separated classes, if nothing is penalized or bounded.
+SEPARATED = 1e-11
+# And below this the dual point's probabilities cannot be held, so that no gap can be proven.
+UNDERFLOWING = 1e-60
 # Outer iterations in a row that may pass with no gain in objective or error.
 PATIENCE = 12
 # Alphas count as neighbours on a path while each is at least this share of the one before.
@@ -68,6 +70,14 @@ class PaperSigma:
         return self.sigma
 
 
+def _paper_dual(problem: Problem) -> Floats:
+    """Where the paper begins every problem: at w = 0, with p = 2e-7 for each wrong label."""
+    if problem.K == 1:
+        return 2e-7 * (1 - 2.0 * problem.codes) * problem.weights
+    is_label = problem.codes == np.arange(problem.K)[:, None]
+    return (2e-7 * np.where(is_label, 1 - problem.K, 1) * problem.weights).ravel()
+
+
 class ProximalPoint:
     """PPDNA on a working set: the sieve's default inner solver."""
 
@@ -93,13 +103,15 @@ class ProximalPoint:
         self.last_solved = math.nan
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
-        self.unpenalized = working.penalty.n_free + working.first == working.size
+        unpenalized = working.penalty.n_free + working.first == working.size
+        self.vanished = SEPARATED if unpenalized and self.problem.lower is None else UNDERFLOWING
         self.newton.load(working.block, working.penalty, kept, self.past_alpha > 0)
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
         self.newton.advance(0)
         self.past_alpha, self.alpha = self.alpha if alpha < self.alpha else math.nan, alpha
         self.newton.restart(variables, dual)
+        self.guessed = dual is None
         self.last_solved = alpha
 
     def mark_in_use(self, needed: Mask) -> None:
@@ -120,7 +132,10 @@ class ProximalPoint:
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
     ) -> Report:
         newton, options = self.newton, self.options
+        if not self.tuned and not self.guessed:
+            newton.restart(np.zeros_like(variables), _paper_dual(self.problem))
         sigma = self.rule.begin(alpha, self._predict(alpha), tol >= ROUGH)
+        self.guessed = False
         first_step = newton.n_steps
         status: Status = "max_iter"
         least_objective, least_error, idle, k = newton.objective, math.inf, 0, 0
@@ -141,8 +156,13 @@ class ProximalPoint:
                 break
 
             objective = newton.objective
-            if (tol >= ROUGH and self.tuned and outcome == SOLVED and n_damped == newton.n_damped
-                    and least_objective - objective < GAIN * (first_objective - objective)):
+            if (
+                tol >= ROUGH
+                and self.tuned
+                and outcome == SOLVED
+                and n_damped == newton.n_damped
+                and least_objective - objective < GAIN * (first_objective - objective)
+            ):
                 status = "converged"
                 break
             gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
@@ -151,7 +171,7 @@ class ProximalPoint:
                 best = self._copy_point(variables, dual)
             least_objective = min(least_objective, objective)
             least_error = min(least_error, newton.error)
-            if idle == PATIENCE or objective < (VANISHED if self.unpenalized else 1e-60):
+            if idle == PATIENCE or objective < self.vanished:
                 status = "stalled"
                 break
             if outcome != SOLVED and self.tuned:  # begin again from the gradient of the loss

@@ -9,6 +9,8 @@ from ._working_set import WorkingSet
 
 # Of a batch of dual points only this many meet every column. Three cost no more than one.
 NODES = 3
+# Fitting the others by those costs as much as their products with so many columns.
+INTERPOLATION_ROW_ENTRIES = 60
 # A path also looks at the columns that may enter down to this share of its alpha.
 LOOKAHEAD = 0.4
 
@@ -20,6 +22,8 @@ class Screening:
         self.alpha_max = self.screen.threshold()
         # The latest dual point, at which the screen knows X'u.
         self.alpha, self.dual = self.alpha_max, dual
+        row_entries = self.design.column_entries() * problem.n / problem.m
+        self.interpolates = not self.design.remote and row_entries > INTERPOLATION_ROW_ENTRIES
         self.listed = np.empty(problem.n, dtype=np.intp)
 
     def inspect(self, alphas: Floats, duals: Floats, working: WorkingSet, exact: bool) -> Floats:
@@ -33,7 +37,7 @@ class Screening:
         bounded = not exact and not len(problem.free) and self.alpha > 0
         if len(working.features) == problem.n_eligible:
             columns, products = self.listed[:0], np.empty((len(alphas) * problem.K, 0))
-        elif bounded and len(alphas) > NODES + 1 and not self.design.remote:
+        elif bounded and len(alphas) > NODES + 1 and self.interpolates:
             columns, products = self._through_nodes(alphas, duals, working)
         else:
             if bounded and len(alphas) == 1:
@@ -41,9 +45,7 @@ class Screening:
             else:
                 columns = None if exact else self._able_to_enter(alphas[-1])
             products = self._products(duals, columns)
-            ends = alphas[-min(len(alphas), 5) :: 4] if len(alphas) >= 5 else alphas
-            rows = products.reshape(len(alphas), -1)[-5::4] if len(alphas) >= 5 else products
-            screen.refresh(columns, rows.reshape(len(ends) * problem.K, -1).copy(), ends.copy())
+            screen.refresh(columns, products, alphas, max(len(alphas) - 5, 0))
         findings = np.empty((len(alphas), 3))
         screen.inspect(working.taken, columns, products, alphas, duals, findings)
         self.alpha, self.dual = alphas[-1], duals[-1].copy()
@@ -89,7 +91,7 @@ class Screening:
         fit.fit_between(duals, alphas, nodes, self.dual, self.alpha)
         screen.begin_batch(self.alpha)
         columns = self._able_to_enter(alphas[-1])
-        screen.refresh(columns, self._products(duals[nodes], columns), alphas[nodes])
+        screen.refresh(columns, self._products(duals[nodes], columns), alphas[nodes], NODES - 2)
         columns = self._unless_most(screen.uncertain(fit, alphas[-1], working.taken, self.listed))
         return columns, self._products(duals, columns)
 

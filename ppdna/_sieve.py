@@ -140,9 +140,6 @@ class Sieve:
         guess = variables if start is None else working.better_start(alpha, variables, *start)
         if guess is not variables:
             inner.restart(math.inf, guess, None)
-        elif self.options.variant == "paper" and problem.K == 1:
-            labels = 2.0 * problem.codes - 1
-            inner.restart(math.inf, 0 * variables, -2e-7 * labels * problem.weights)
         else:
             inner.restart(alpha_max, variables, self.null.dual)
 
@@ -213,9 +210,9 @@ class Sieve:
         """No penalized column violates at these alphas, so the certificate needs no pass."""
         null, size = self.null, len(alphas)
         results = np.empty((1, 3))
-        findings = np.array(
-            [[min(1, alphas[-1] / max(self.screening.alpha_max, 1e-300)), 0.0, 0.0]]
-        )
+        # A little room for the rounding of alpha_max, of which the bound pays only the square.
+        scale = min(1.0, (1 - 3e-8) * alphas[-1] / max(self.screening.alpha_max, 1e-300))
+        findings = np.array([[scale, 0.0, 0.0]])
         self.working.certifier.bound(
             alphas[-1:], np.array([null.report.objective]), null.variables[None], null.dual[None],
             findings, results,

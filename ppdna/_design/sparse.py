@@ -78,7 +78,7 @@ class SparseDesign(Design):
         pivots, sums = np.zeros(self.shape[1]), np.zeros((4, self.shape[1]))
         # Only a column with an entry in every row that has weight can be constant or far from 0.
         n_weighted = np.count_nonzero(weights)
-        for j in np.flatnonzero(self.starts[1:] - self.starts[:-1] >= n_weighted):
+        for j in np.flatnonzero(self.starts[1:] - self.starts[:-1] >= n_weighted).tolist():
             stored_weights = weights[self.rows[self.starts[j] : self.starts[j + 1]]]
             if np.count_nonzero(stored_weights) == n_weighted:
                 pivots[j] = self.column(j)[stored_weights.argmax()]
