@@ -38,8 +38,8 @@ cdef class Interpolation:
                                  spare)
             left, left_alpha, first = &duals[node, 0], alphas[node], node + 1
 
-    cdef void account_for(self, const double* u, double alpha, const double* left, double left_alpha,
-                          const double* right, double right_alpha, double share,
+    cdef void account_for(self, const double* u, double alpha, const double* left,
+                          double left_alpha, const double* right, double right_alpha, double share,
                           double* spare) noexcept nogil:
         """Fit u by a multiple of v = share left + (1 - share) right."""
         cdef idx m = self.loss.m, k

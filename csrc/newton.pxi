@@ -89,6 +89,10 @@ cdef class Newton:
         return self.primal.objective
 
     @property
+    def proximal_term(self):
+        return self.penalty.squared_distance(self.primal.w, self.center) / (2 * self.sigma)
+
+    @property
     def n_active(self):
         return self.system.r
 

@@ -109,6 +109,7 @@ class Newton:
     system: NewtonSystem
     objective: float
     error: float
+    proximal_term: float
     method: str
     n_active: int
     n_steps: int

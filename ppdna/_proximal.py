@@ -27,6 +27,7 @@ COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
 
 
 CUTS = 3
+FAINT = 1e-6
 TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
 
 
@@ -45,11 +46,11 @@ class TunedSigma:
         self.c = WARM if near else COLD if rough else TIGHT
         return self.c / max(self.newton.curvature(), 1e-100)
 
-    def update(self, solved: bool, n_damped: int) -> float:
+    def update(self, solved: bool, damped: bool, gain: float) -> float:
         if not solved:
             self.c, self.n_cuts = max(self.c / CUT, 1e-2), self.n_cuts + 1
-        else:
-            self.c = min(self.c * (UP if n_damped == 0 else UP2), LARGEST)
+        elif not damped and self.newton.proximal_term > FAINT * gain:
+            self.c = min(self.c * UP, LARGEST)
         return self.c / max(self.newton.curvature(), 1e-100)
 
 
@@ -63,7 +64,7 @@ class PaperSigma:
         self.sigma, self.kkt1 = 40 / alpha, 0.0
         return self.sigma
 
-    def update(self, solved: bool, n_damped: int) -> float:
+    def update(self, solved: bool, damped: bool, gain: float) -> float:
         kkt1 = self.newton.kkt1()
         growth = 1.01 if kkt1 < 0.01 * self.kkt1 else 1
         self.sigma, self.kkt1 = min(5e4, growth * self.sigma), kkt1
@@ -165,6 +166,7 @@ class ProximalPoint:
             ):
                 status = "converged"
                 break
+            gain = max(least_objective - objective, 1e-15 * objective)
             gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
             idle = 0 if gained else idle + 1
             if best and objective <= least_objective:
@@ -178,7 +180,7 @@ class ProximalPoint:
                 newton.restart(None, None)
                 newton.set_alpha(alpha)
             # Step 3.
-            sigma = self.rule.update(outcome == SOLVED, newton.n_damped - n_damped)
+            sigma = self.rule.update(outcome == SOLVED, newton.n_damped > n_damped, gain)
 
         if best and status != "converged":  # the tuned iterates never get worse; the paper's may
             newton.restart(*best)
