@@ -46,3 +46,7 @@ cdef inline void clear(idx n, double* out) noexcept nogil:
 
 cdef inline void swap(double** a, double** b) noexcept nogil:
     a[0], b[0] = b[0], a[0]
+
+
+cdef inline double absolute_sum(idx n, const double* a) noexcept nogil:
+    return simd.distance(n, a, 0, a)

@@ -7,7 +7,7 @@
 
 cdef inline double zero_product(Loss loss, const double* u) noexcept nogil:
     """|a_j.u| / norm_j counts as 0 below this: the worst rounding of the product itself."""
-    return DBL_EPSILON * (64 + loss.m / 2) * simd.distance(loss.size, u, 0, u)
+    return DBL_EPSILON * (64 + loss.m / 2) * absolute_sum(loss.size, u)
 
 
 @cython.final
@@ -46,6 +46,7 @@ cdef class Certifier:
         cdef Loss loss = self.loss
         cdef Arena arena = Arena()
         cdef NewtonSystem system = NewtonSystem(loss, AUTO, False, self.largest_gram)
+        cdef ActiveSet free = system.active
         cdef idx n = self.penalty.size, j, _attempt
         cdef double* prob = arena.doubles(loss.n_probabilities)
         cdef double* moved = arena.doubles(loss.n_probabilities)
@@ -58,7 +59,7 @@ cdef class Certifier:
         cdef double* held = arena.zeros(n)
         cdef double residual, curvature, norm
         system.load(self.block, NULL)
-        if system.factor.capacity >= loss.K * (self.penalty.n_free + self.intercept):
+        if system.gram.factor.capacity >= loss.K * (self.penalty.n_free + self.intercept):
             system.method = WOODBURY
         loss.from_dual(u, prob)
         with nogil:
@@ -67,15 +68,15 @@ cdef class Certifier:
                 self.block.dots(self.block.every, self.block.size, u, loss.K, g)
                 loss.hessian(prob, system.hessian)
                 curvature = simd.sum(loss.size, system.hessian)
-                system.r, residual = 0, 0
+                free.size, residual = 0, 0
                 for j in range(n):
                     if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j]):
                         norm, held[j] = self.penalty.terms[j].norm, True
                         residual = max(residual, fabs(g[j]) / norm)
-                        system.active[system.r] = j
-                        system.ridge[system.r] = 1e-14 * curvature * norm * norm
-                        image[j] = -g[j] / system.ridge[system.r]
-                        system.r += 1
+                        free.variables[free.size] = j
+                        free.ridge[free.size] = 1e-14 * curvature * norm * norm
+                        image[j] = -g[j] / free.ridge[free.size]
+                        free.size += 1
                 if residual <= zero_product(loss, u) / 4:
                     return True
                 clear(n, x)

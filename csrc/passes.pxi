@@ -20,7 +20,7 @@ def dense_products(const element[:, :] X, const idx[::1] columns, const double[:
     cdef const MatrixLoops* loops = loops_for(&X[0, 0])
     cdef idx m = X.shape[0], n = out.shape[1], first = 0, count, j
     with nogil:
-        if X.strides[0] != sizeof(element):
+        if columns is None and X.strides[0] != sizeof(element):
             loops.row_dots(m, n, &X[0, 0], X.strides[0] // <idx> sizeof(element), &vectors[0, 0],
                            vectors.shape[0], m, &out[0, 0], stride_of(out))
             first = n

@@ -158,8 +158,8 @@ cdef class Screen:
         clear(n, peak)
         for b in range(alphas.shape[0]):
             findings[b, 0], findings[b, 1], findings[b, 2] = 1, 0, 0
-            rounding = max(rounding, PRODUCT_ROUNDING / alphas[b] * simd.distance(
-                duals.shape[1], &duals[b, 0], 0, &duals[b, 0]))
+            rounding = max(rounding, PRODUCT_ROUNDING / alphas[b] * absolute_sum(
+                duals.shape[1], &duals[b, 0]))
             for k in range(K if n else 0):
                 simd.raise_peaks(n, &products[b * K + k, 0], 1 / alphas[b], peak)
                 findings[b, 2] += simd.dot(n, &products[b * K + k, 0], &products[b * K + k, 0])

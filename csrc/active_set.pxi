@@ -1,0 +1,99 @@
+# The active set J, the products with A_J, and what they cost.
+
+# Costs are in entries of a block read once. A product of matrices does this many multiply-adds,
+# and a factorization this many, in that time.
+cdef double GRAM_SPEED = 3.5
+cdef double FACTOR_SPEED = 2
+# Between two looks for Ctrl-C: about 0.1 s.
+cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
+
+cdef double knob[32]
+knob[:20] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4, 1e-3]
+
+
+def get_knob(i):
+    return knob[i]
+
+
+def set_knob(i, v):
+    knob[i] = v
+
+
+cdef inline double factor_cost(double n) noexcept nogil:
+    return n * n * (n / 6 / FACTOR_SPEED + 20)
+
+
+@cython.final
+cdef class ActiveSet:
+    """The caller writes `size` ascending `variables` and the `ridge` of each, and calls `index`."""
+
+    cdef Block block
+    cdef Arena arena
+    cdef idx m, K, n_columns, size
+    cdef idx* variables
+    cdef double* ridge
+    cdef idx* slots        # the column of each active variable
+    cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
+    cdef idx* place        # of each variable in the active set, or -1
+    cdef double work       # of one product with A_J
+    cdef double unchecked_work
+
+    cdef int load(self, Block block, idx K) except -1:
+        cdef idx n = K * block.size
+        self.block, self.arena = block, Arena()
+        self.m, self.K, self.n_columns = block.m, K, block.size
+        self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
+        self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
+        self.class_start = self.arena.indices(K + 1)
+
+    cdef void index(self) noexcept nogil:
+        cdef idx k, at = 0
+        memset(self.place, 255, self.K * self.n_columns * sizeof(idx))
+        for k in range(self.K):
+            self.class_start[k] = at
+            while at < self.size and self.variables[at] < (k + 1) * self.n_columns:
+                self.slots[at] = self.variables[at] - k * self.n_columns
+                self.place[self.variables[at]] = at
+                at += 1
+        self.class_start[self.K] = at
+        self.work = self.block.work(self.slots, self.size)
+
+    cdef inline idx count(self, idx k) noexcept nogil:
+        return self.class_start[k + 1] - self.class_start[k]
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        """out = A_J x"""
+        cdef idx k, first
+        clear(self.K * self.m, out)
+        for k in range(self.K):
+            first = self.class_start[k]
+            self.block.combine(self.slots + first, x + first, self.count(k), out + k * self.m)
+
+    cdef void correlate(self, const double* v, double* out) noexcept nogil:
+        """out = A_J' v"""
+        cdef idx k, first
+        for k in range(self.K):
+            first = self.class_start[k]
+            self.block.dots(self.slots + first, self.count(k), v + k * self.m, 1, out + first)
+
+    cdef void add_to(self, double* x, double step, const double* change) noexcept nogil:
+        """x_J += step change"""
+        cdef idx j
+        for j in range(self.size):
+            x[self.variables[j]] += step * change[j]
+
+    cdef inline double cg_step_cost(self) noexcept nogil:
+        return 2 * self.work + 12. * self.K * self.m
+
+    cdef inline double gram_cost(self) noexcept nogil:
+        """Of forming A_J' D A_J and factoring it."""
+        return (self.work / 2 * self.size / GRAM_SPEED + factor_cost(self.size)
+                + 2. * self.m * self.K * (self.K - 1))
+
+    cdef int spend(self, double work) except -1 nogil:
+        """Count work that was done, and now and then let Ctrl-C through."""
+        self.unchecked_work += work
+        if self.unchecked_work > WORK_BETWEEN_SIGNAL_CHECKS:
+            self.unchecked_work = 0
+            with gil:
+                PyErr_CheckSignals()
