@@ -9,22 +9,37 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._types import Floats, Indices
 
+_MISSING_OR_MIXED = "y has missing labels (None or NaN), or labels of mixed types"
+
+
+def _as_array(value: Any) -> NDArray[Any]:
+    """As np.asarray, which would make objects of a pandas frame with both bools and numbers."""
+    types = set(value.dtypes) if hasattr(value, "iloc") and value.ndim == 2 else set()
+    if types and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in types):
+        return value.to_numpy(dtype=np.result_type(*types))
+    return np.asarray(value)
+
 
 def as_numbers(name: str, value: Any) -> NDArray[Any]:
     """An array of real numbers in the type that it came in, with no copy of an array."""
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked (missing) entries")
     try:
-        array = np.asarray(value)
+        array = _as_array(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind == "O":
-        if any(isinstance(entry, str | bytes) for entry in array.flat):
+        types = set(map(type, array.flat))
+        if any(issubclass(kind, str | bytes) for kind in types):
             raise TypeError(f"{name} must hold real numbers, but has text; encode it first")
+        if any(issubclass(kind, np.complexfloating) for kind in types):
+            raise TypeError(f"{name} must hold real numbers, not complex ones")
         try:
             return array.astype(np.float64)
         except (TypeError, ValueError) as error:
             raise TypeError(f"{name} must hold real numbers, none missing: {error}") from None
+        except OverflowError:
+            raise ValueError(f"{name} must hold real numbers that fit in float64") from None
     if array.dtype.kind not in "biuf":
         kind = "text" if array.dtype.kind in "SUT" else array.dtype
         raise TypeError(f"{name} must hold real numbers, not {kind}")
@@ -47,7 +62,10 @@ def check_number(name: str, value: Any, low: float = 0, high: float = math.inf) 
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, float | Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be finite in float64") from None
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {'NaN' if number != number else number}")
     if not low <= number <= high:
@@ -111,9 +129,15 @@ def encode_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], Indices]:
         raise TypeError("y must hold one label for each row of X, but is None")
     if np.ma.isMaskedArray(y) and np.ma.is_masked(y):
         raise ValueError("y has masked (missing) entries")
-    if isinstance(y, list | tuple) and any(isinstance(x, float) and x != x for x in y):
-        raise ValueError("y contains NaN")  # NumPy would turn it into text among text labels
-    labels = _one_each("y", np.asarray(y), m, "rows")
+    try:
+        labels = np.asarray(y)
+    except ValueError:
+        raise ValueError("y must hold one label for each row of X, but is ragged") from None
+    labels = _one_each("y", labels, m, "rows")
+    if labels.dtype.kind in "SU" and isinstance(y, list | tuple):
+        originals = np.array(y, dtype=object)  # NumPy turns a number among text into text, even NaN
+        if any(isinstance(label, Real) for label in originals.flat):
+            raise ValueError(_MISSING_OR_MIXED)
     if labels.dtype.kind == "c":
         raise TypeError("y must hold class labels, not complex numbers")
     try:
@@ -122,10 +146,10 @@ def encode_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], Indices]:
             labels.dtype.kind == "O" and bool((labels != labels).any())
         )
     except TypeError:
-        raise ValueError("y has missing labels (None or NaN), or labels of mixed types") from None
+        raise ValueError(_MISSING_OR_MIXED) from None
     if missing:
         raise ValueError("y contains NaN or missing labels")
-    if all(isinstance(label, float | np.floating) for label in classes[:2]):
+    if any(isinstance(label, float | np.floating) for label in classes):
         numbers = classes.astype(np.float64)
         if np.isinf(numbers).any():
             raise ValueError("y contains infinity")
