@@ -1,0 +1,125 @@
+"""Living in someone's process: signals, threads, fork, global state and memory."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import ppdna
+from tests.helpers import ROOT, classification, dense_and_sparse, each_loss, linux_only, run_python
+
+
+def bits(path):
+    return [
+        array.tobytes() for array in (path.coefs.data, path.intercepts, path.gaps, path[-1].dual)
+    ]
+
+
+@each_loss
+@dense_and_sparse
+def test_the_same_fit_gives_the_same_bits_again_and_in_threads(n_classes, layout):
+    X, y = classification(100, 300, n_classes, density=0.2)
+    X = layout(X)
+
+    def fit(eps):
+        return bits(ppdna.solve_path(X, y, n_alphas=20, eps=eps))
+
+    expected = [fit(0.05), fit(0.1)]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(fit, [0.05, 0.1] * 4)) == expected * 4
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_gives_the_same_bits_after_a_threaded_fit():
+    code = """
+        import os, signal
+        import numpy as np
+        import ppdna
+
+        X = np.random.default_rng(0).standard_normal((500, 9000))  # large enough for threads
+        fit = lambda: ppdna.solve(X, X[:, :9].sum(axis=1) > 0, 0.03).coef.tobytes()
+        expected = fit()
+        if os.fork() == 0:
+            signal.alarm(120)  # a child that hangs must not outlive the test
+            os._exit(fit() != expected)
+        print(os.wait()[1], fit() == expected)
+    """
+    process = run_python(code, OPENBLAS_NUM_THREADS="2")
+    assert process.stdout.split() == ["0", "True"], process.stderr
+
+
+def test_global_state_is_untouched():
+    def state():
+        return np.random.get_state(), random.getstate(), np.geterr(), sys.float_info.min / 4 > 0
+
+    X, y = classification()
+    before = state()
+    ppdna.solve_path(X, y)
+    assert_equal(state(), before)
+    assert before[-1]  # nor did the import turn on flush-to-zero
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_interrupts_a_long_fit_and_the_next_fit_works():
+    code = """
+        import signal, threading
+        import numpy as np
+        import ppdna
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        X = np.random.default_rng(0).standard_normal((2000, 3000))
+        y = np.arange(2000) % 10
+        threading.Timer(0.5, print, ["solving"], {"flush": True}).start()
+        try:
+            ppdna.solve_path(X, y, n_alphas=1000, eps=1e-8, tol=1e-12)  # minutes of work
+        except KeyboardInterrupt:
+            print("interrupted", ppdna.solve(X[:50], y[:50], 0.05).status)
+    """
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "solving\n"
+            process.send_signal(signal.SIGINT)
+            process.wait(timeout=15)
+            assert process.stdout.read() == "interrupted converged\n"
+        finally:
+            process.kill()
+
+
+@linux_only
+def test_memory_stays_flat_over_ten_thousand_fits():
+    code = """
+        import itertools, mmap, sys
+        import scipy.sparse as sp
+        import ppdna
+        from tests.helpers import classification
+
+        def resident_bytes():
+            with open("/proc/self/statm") as file:
+                return int(file.read().split()[1]) * mmap.PAGESIZE
+
+        X, y = classification(24, 6, density=0.3)
+        cases = itertools.cycle([
+            (X, y, {}),
+            (X.astype("float32"), y, {"l1_ratio": 0.5}),
+            (sp.csc_array(X, dtype="float32"), y, {}),
+            (*classification(24, 6, 3), {"penalty_factor": [1, 1, 1, 1, 1, 0]}),
+        ])
+        for count in (500, 10_000):
+            for X, y, model in itertools.islice(cases, count):
+                ppdna.solve(X, y, 0.03, tol=1e-3, **model)
+            print(resident_bytes())
+    """
+    # The address sanitizer would hold on to freed memory.
+    sanitizer = os.environ.get("ASAN_OPTIONS", "") + ":quarantine_size_mb=0"
+    process = run_python(code, ASAN_OPTIONS=sanitizer)
+    assert process.returncode == 0, process.stderr
+    before, after = map(int, process.stdout.split())
+    assert after - before < 2**20  # 100 bytes a fit
