@@ -89,6 +89,22 @@ cdef class Block:
         self.push(values, NULL, self.m, True, center, norm)
         return values
 
+    cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil:
+        """Centre a copied column, unless that would round its small entries away."""
+        cdef double* values = <double*> self.columns[j].values
+        cdef double center = self.columns[j].center, small = 1e-7 * fabs(center), n_small = 0
+        cdef idx i
+        if center == 0:
+            return
+        for i in range(self.m):
+            if fabs(values[i]) < small:
+                n_small += values[i] != 0
+        if n_small:
+            self.columns[j].center, self.columns[j].norm = 0, hypot(spread, mean)
+            return
+        for i in range(self.m):
+            values[i] -= center
+
     cdef inline double center_for(self, double mean, double spread) noexcept:
         return mean if self.centering and fabs(mean) > CENTER_SHARE * spread else 0
 
@@ -129,14 +145,16 @@ cdef class Block:
                     if not self.columns[first + j].owned:
                         continue
                     out = <double*> self.columns[first + j].values
-                    center, source = self.columns[first + j].center, &X[0, positions[j]]
+                    source = &X[0, positions[j]]
                     if by_columns:
                         for i in range(self.m):
-                            out[i] = source[i] - center
+                            out[i] = source[i]
                     else:
                         for i in range(top, bottom):
-                            out[i] = X[i, positions[j]] - center
+                            out[i] = X[i, positions[j]]
                 top = bottom
+            for j in range(n):
+                self.subtract_center(first + j, means[j], spreads[j])
 
     def append_sparse(self, const element[::1] values, const int[::1] rows, const idx[::1] starts,
                       const idx[::1] positions, const double[::1] means,
@@ -162,10 +180,10 @@ cdef class Block:
             norm = hypot(spreads[j], means[j] - center)
             if count > DENSE_SHARE * self.m:
                 out = self.push_dense(center, norm)
-                for i in range(self.m):
-                    out[i] = -center
+                clear(self.m, out)
                 for i in range(start, start + count):
-                    out[rows[i]] = values[i] - center
+                    out[rows[i]] = values[i]
+                self.subtract_center(self.size - 1, means[j], spreads[j])
             elif element is double and borrow and count:
                 self.push(<const double*> &values[start], &rows[start], count, False, 0, norm)
             else:
@@ -277,6 +295,19 @@ cdef class Block:
             return simd.dot(self.m, spare, column.values)
         for i in range(column.count):
             result += column.values[i] * column.values[i] * weights[column.rows[i]]
+        return result
+
+    cdef double absolute_dot(self, idx slot, const double* vector) noexcept nogil:
+        """sum_i |a_i vector_i|, which sets the rounding of a . vector."""
+        cdef Column column = self.columns[slot]
+        cdef double result = 0
+        cdef idx i, top = 0, rows
+        while column.rows == NULL and top < self.m:
+            rows = min(<idx> BAND, self.m - top)
+            simd.multiply(rows, column.values + top, vector + top, self.band)
+            result, top = result + absolute_sum(rows, self.band), top + rows
+        for i in range(column.count if column.rows != NULL else 0):
+            result += fabs(column.values[i] * vector[column.rows[i]])
         return result
 
     cdef void cross(self, const idx* left, idx n_left, const idx* right, idx n_right,

@@ -99,6 +99,7 @@ cdef class Iterates:
         if self.penalty.size and w is not None:
             copy(self.penalty.size, &w[0], self.primal.w)
         with nogil:
+            self.penalty.center_classes(self.loss.K, self.primal.w)
             self.form_margins(&self.primal)
             self.primal.loss, self.primal.estimated = self.loss.value(self.primal.z), False
             if u is None:
@@ -192,6 +193,26 @@ cdef class Iterates:
         """The mean of p q, against which sigma is measured."""
         self.form_hessian()
         return simd.sum(self.loss.size, self.system.hessian) / self.loss.K
+
+    def remeasure(self):
+        """Measure each column by the Hessian, which ignores the outliers that are well fitted.
+
+        Returns the largest factor by which a column's norm changed.
+        """
+        cdef idx m = self.loss.m, j, k
+        cdef double total, norm, change = 1
+        cdef Term* term
+        self.form_hessian()
+        for k in range(self.loss.K):
+            total = simd.sum(m, self.system.hessian + k * m)
+            for j in range(self.n_columns):
+                term = &self.penalty.terms[k * self.n_columns + j]
+                norm = sqrt(self.block.weighted_square(j, self.system.hessian + k * m,
+                                                       self.direction) / total)
+                norm = max(norm, 1e-30 * self.block.columns[j].norm, 1e-140)
+                change = max(change, norm / term.norm, term.norm / norm)
+                term.norm, term.metric = norm, 1 / (norm * norm)
+        return change
 
     def kkt1(self):
         return self.stationarity()

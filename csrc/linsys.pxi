@@ -17,6 +17,9 @@ cpdef enum Method:
 
 cdef enum:
     MOST_CG_STEPS = 500
+    # A block with so few entries gets exact steps, which cost next to nothing there. Its iterates
+    # are then the same whether rows are repeated or weighted.
+    TINY_BLOCK = 1200
 
 
 @cython.final
@@ -27,7 +30,7 @@ cdef class NewtonSystem:
     cdef ActiveSet active
     cdef Gram gram
     cdef Method method, last_method
-    cdef bint reuse
+    cdef bint reuse, tiny
     cdef idx largest_gram
     cdef double cg_steps_expected
     cdef readonly idx n_cg_steps
@@ -60,10 +63,11 @@ cdef class NewtonSystem:
     cdef int load(self, Block block, const idx* new_slot) except -1:
         """Make room for a block, in which the former column j is now new_slot[j], or gone."""
         cdef idx n = self.loss.K * block.size
-        cdef idx capacity = min(n, self.largest_gram, 2 * self.loss.size)
+        cdef idx capacity = min(n, self.largest_gram, max(2 * self.loss.size, 256))
         if self.method != AUTO:
             capacity = n if self.method == WOODBURY else self.loss.m * (self.method == CHOLESKY)
         self.gram.load(block.size, new_slot, capacity)
+        self.tiny = self.loss.m * block.size <= TINY_BLOCK
         self.active.load(block, self.loss.K)
         self.sized = Arena()
         self.residual, self.preconditioned = self.sized.doubles(n), self.sized.doubles(n)
@@ -84,7 +88,7 @@ cdef class NewtonSystem:
             if not self.solve_in_samples(y, image, x, z, d):
                 return -1
         elif self.last_method == WOODBURY and not (
-                self.gram.update(self.hessian) if self.reuse and not careful
+                self.gram.update(self.hessian) if self.reuse and not careful and not self.tiny
                 else self.gram.renew(self.hessian)):
             return -1
         else:
@@ -115,7 +119,7 @@ cdef class NewtonSystem:
             woodbury = self.active.gram_cost() / (knob[0] if self.reuse else 1) + 2 * r * r
         if self.loss.K == 1 and m <= self.gram.factor.capacity and m < r:
             in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
-        if cg < min(woodbury, in_samples):
+        if cg < min(woodbury, in_samples) and not (self.tiny and woodbury < INFINITY):
             return CG
         return CHOLESKY if in_samples < woodbury else WOODBURY
 

@@ -218,6 +218,7 @@ cdef class Newton(Iterates):
             confined = self.penalty.confine(variable, x[variable], self.side[j])
             self.stopped[variable], x[variable] = confined != x[variable], confined
             any_stopped |= self.stopped[variable]
+        self.penalty.center_classes(self.loss.K, x)
         self.evaluate_primal(&self.candidate)
         return any_stopped
 

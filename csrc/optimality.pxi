@@ -4,12 +4,6 @@
 #
 # Nothing here trusts the solver that found u, so it serves any inner solver of the sieve.
 
-
-cdef inline double zero_product(Loss loss, const double* u) noexcept nogil:
-    """|a_j.u| / norm_j counts as 0 below this: the worst rounding of the product itself."""
-    return DBL_EPSILON * (64 + loss.m / 2) * absolute_sum(loss.size, u)
-
-
 @cython.final
 cdef class Certifier:
     cdef Loss loss
@@ -24,24 +18,44 @@ cdef class Certifier:
         self.loss, self.offset, self.intercept = loss, offset, intercept
         self.block, self.penalty, self.largest_gram = block, penalty, largest_gram
 
-    def repair(self, const double[:, ::1] coefs, double[:, ::1] duals):
+    cdef double imbalance(self, const double* w, const double* u, const double* g,
+                          double objective) noexcept nogil:
+        """The largest g_j that should be 0, over the worst rounding of that product."""
+        cdef idx n = self.block.size, j
+        cdef double worst = 0, rounding
+        for j in range(self.penalty.size):
+            if g[j] != 0 and self.penalty.needs_zero_gradient(j, w[j], g[j], objective):
+                rounding = DBL_EPSILON * (64 + self.loss.m / 2) * self.block.absolute_dot(
+                    j % n, u + j // n * self.loss.m)
+                worst = max(worst, fabs(g[j]) / rounding)
+        return worst
+
+    def repair(self, const double[::1] alphas, const double[::1] objectives,
+               const double[:, ::1] coefs, double[:, ::1] duals):
         """Move each dual point a little, so that it is orthogonal to the free columns.
 
         False if that failed for one, as it does where they separate the classes.
         """
         cdef Arena arena = Arena()
         cdef double* spare = arena.doubles(self.loss.K * (self.loss.K + 1))
-        cdef bint repaired = True
-        cdef idx b
+        cdef double alpha = self.penalty.alpha
+        cdef bint repaired = True, any_faint
+        cdef idx b, j
         for b in range(duals.shape[0]):
-            if self.penalty.n_free:
-                repaired &= self.project(&coefs[b, 0], &duals[b, 0])
-            elif self.intercept and not self.loss.balance(&duals[b, 0], 1 - 1e-5, spare):
-                if not self.project(&coefs[b, 0], &duals[b, 0]):
+            self.penalty.alpha, any_faint = alphas[b], False
+            for j in range(self.intercept, self.block.size):
+                any_faint |= self.penalty.is_faint(j, objectives[b])
+            if not any_faint and (not self.intercept
+                                  or self.loss.balance(&duals[b, 0], 1 - 1e-5, spare)):
+                continue
+            if not self.project(&coefs[b, 0], &duals[b, 0], objectives[b]):
+                repaired = False
+                if self.intercept:  # the screen's bounds need this much
                     self.loss.balance(&duals[b, 0], 0, spare)
+        self.penalty.alpha = alpha
         return repaired
 
-    cdef bint project(self, const double* w, double* u) except -1:
+    cdef bint project(self, const double* w, double* u, double objective) except -1:
         """The nearest such point in the metric of h*: Newton steps at a sigma near infinity."""
         cdef Loss loss = self.loss
         cdef Arena arena = Arena()
@@ -57,28 +71,24 @@ cdef class Certifier:
         cdef double* x = arena.doubles(n)
         cdef double* image = arena.doubles(n)
         cdef double* held = arena.zeros(n)
-        cdef double residual, curvature, norm
         system.load(self.block, NULL)
-        if system.gram.factor.capacity >= loss.K * (self.penalty.n_free + self.intercept):
-            system.method = WOODBURY
         loss.from_dual(u, prob)
         with nogil:
             for _attempt in range(30):
                 loss.gradient(prob, z, u)
                 self.block.dots(self.block.every, self.block.size, u, loss.K, g)
+                if self.imbalance(w, u, g, objective) <= 0.25:
+                    return True
                 loss.hessian(prob, system.hessian)
-                curvature = simd.sum(loss.size, system.hessian)
-                free.size, residual = 0, 0
+                free.size = 0
                 for j in range(n):
-                    if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j]):
-                        norm, held[j] = self.penalty.terms[j].norm, True
-                        residual = max(residual, fabs(g[j]) / norm)
-                        free.variables[free.size] = j
-                        free.ridge[free.size] = 1e-14 * curvature * norm * norm
+                    if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j], objective):
+                        held[j], free.variables[free.size] = True, j
+                        free.ridge[free.size] = 1e-300 + 1e-14 * self.block.weighted_square(
+                            j % self.block.size, system.hessian + j // self.block.size * loss.m, z)
                         image[j] = -g[j] / free.ridge[free.size]
                         free.size += 1
-                if residual <= zero_product(loss, u) / 4:
-                    return True
+                system.method = WOODBURY if free.size <= system.gram.factor.capacity else AUTO
                 clear(n, x)
                 clear(loss.size, z)
                 if not system.solve(zero, image, x, z, d, 0, 1, False) >= 0:
@@ -112,7 +122,7 @@ cdef class Certifier:
                 bound = (terms.scale * (shift - fabs(terms.free_product))
                          - self.loss.conjugate(u, terms.scale) - terms.conjugate
                          - self.loss.rounding * (objectives[b] + fabs(shift)))
-                if not (bound > 0 and terms.free_residual <= zero_product(self.loss, u)):
+                if not (bound > 0 and self.imbalance(w, u, products + b * n, objectives[b]) <= 1):
                     bound = terms.scale = 0  # u = 0 is always feasible
                 out[b, 0] = max(1 - bound / objectives[b], self.loss.rounding) if bound > 0 else 1
                 out[b, 1] = terms.scale

@@ -103,22 +103,20 @@ def sparse_products(const element[::1] values, const int[::1] rows, const idx[::
 
 
 def sparse_moments(const element[::1] values, const int[::1] rows, const idx[::1] starts,
-                   const double[::1] pivots, const double[::1] weights, const double[::1] probe,
-                   double[:, :] out):
-    """`dense_moments` for a CSC matrix. A column with a pivot stores every row that has weight."""
+                   const double[::1] weights, const double[::1] probe, double[:, :] out):
+    """`dense_moments` for a CSC matrix, with no pivots."""
     cdef idx j, at
-    cdef double d, weighted, first, second, mass, product, pivot
+    cdef double x, weighted, first, second, mass, product
     with nogil:
         for j in range(out.shape[1]):
             first = second = mass = product = 0
-            pivot = pivots[j]
             for at in range(starts[j], starts[j + 1]):
-                d = values[at] - pivot
-                weighted = d * weights[rows[at]]
+                x = values[at]
+                weighted = x * weights[rows[at]]
                 first += weighted
-                second += weighted * d
+                second += weighted * x
                 mass += fabs(weighted)
-                product += d * probe[rows[at]]
+                product += x * probe[rows[at]]
             out[0, j] += first
             out[1, j] += second
             out[2, j] += mass

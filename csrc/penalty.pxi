@@ -3,6 +3,8 @@
 # A variable is a class and a column, numbered class * n_columns + column. A variable with neither
 # weight is free, like the intercept. g stands for A'u throughout.
 
+cdef double FAINT = 1e-11
+
 cdef struct Term:
     double l1, l2, lower, upper
     double norm    # of the variable's column
@@ -58,6 +60,20 @@ cdef class Penalty:
                 term.metric = 1 / (term.norm * term.norm)
             for k in range(K):
                 self.terms[k * block.size + j] = term
+
+    cdef void center_classes(self, idx K, double* w) noexcept nogil:
+        """The softmax is blind to a constant added to every class of a free column: remove it."""
+        cdef idx n = self.size // K, j, k
+        cdef double mean
+        cdef Term* term
+        for j in range(n if K > 1 else 0):
+            term = &self.terms[j]
+            if term.l1 == 0 and term.l2 == 0 and term.upper == INFINITY == -term.lower:
+                mean = 0
+                for k in range(K):
+                    mean += w[k * n + j] / K
+                for k in range(K):
+                    w[k * n + j] -= mean
 
     cdef double value(self, const double* w) noexcept nogil:
         cdef double result = 0
@@ -156,10 +172,17 @@ cdef class Penalty:
             return w
         return self.confine(j, w + change, copysign(1, w) if self.terms[j].l1 > 0 else 0)
 
-    cdef inline bint needs_zero_gradient(self, idx j, double w, double g) noexcept nogil:
-        """Whether variable j is free, and g pushes it where there is room."""
+    cdef inline bint is_faint(self, idx j, double objective) noexcept nogil:
+        """Whether variable j is free, or has a penalty that the rounding of g would drown."""
         cdef Term* term = &self.terms[j]
-        return (term.l1 == 0 and term.l2 == 0
+        return (self.alpha * term.l1 <= FAINT * objective * term.norm
+                and self.alpha * term.l2 <= FAINT * objective * term.norm * term.norm)
+
+    cdef inline bint needs_zero_gradient(self, idx j, double w, double g,
+                                         double objective) noexcept nogil:
+        """Whether the penalty is faint, and g pushes the variable past it where there is room."""
+        cdef Term* term = &self.terms[j]
+        return (self.is_faint(j, objective) and fabs(g) >= self.alpha * term.l1
                 and not (w == term.lower and g >= 0) and not (w == term.upper and g <= 0))
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
@@ -168,7 +191,6 @@ cdef class Penalty:
         cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0)
         cdef Term* term
         cdef double size, limit, room, slack
-        cdef double noise = 8 * DBL_EPSILON * objective  # of g_j / norm_j, as |u|_1 <= 2 objective
         cdef bint any_finite = False
         cdef idx j
         for j in range(self.size):
@@ -178,10 +200,7 @@ cdef class Penalty:
             if size <= limit:
                 continue
             room = term.upper if g[j] < 0 else -term.lower
-            if term.l1 > 0 and size - limit <= noise * term.norm:  # an alpha below the rounding
-                result.conjugate += (size - limit) * fabs(w[j])
-                continue
-            if self.needs_zero_gradient(j, w[j], g[j]):
+            if self.needs_zero_gradient(j, w[j], g[j], objective):
                 result.free_residual = max(result.free_residual, size / term.norm)
                 result.free_product += g[j] * w[j]
                 continue
@@ -197,8 +216,7 @@ cdef class Penalty:
         for j in range(self.size if any_finite else 0):
             term = &self.terms[j]
             size, limit = result.scale * fabs(g[j]), self.alpha * term.l1
-            if (size - limit > noise * term.norm * (term.l1 > 0)
-                    and not self.needs_zero_gradient(j, w[j], g[j])):
+            if size > limit and not self.needs_zero_gradient(j, w[j], g[j], objective):
                 room = term.upper if g[j] < 0 else -term.lower
                 result.conjugate += largest_gain(size - limit, self.alpha * term.l2, room)
         return result

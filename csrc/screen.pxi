@@ -3,7 +3,7 @@
 # Column j may stay at 0 for a given alpha while -alpha rise[j] <= g_j <= alpha fall[j]. Both limits
 # are its L1 weight, but for a side that a bound at 0 closes, where the limit is infinite.
 
-# The rounding error of a_j.u, as a share of |mean_j| |u|_1.
+# The rounding error of a_j.u, as a share of (|mean_j| + mass_j) |u|_1.
 cdef double PRODUCT_ROUNDING = 2e-15
 
 
@@ -169,7 +169,7 @@ cdef class Screen:
                 for b in range(alphas.shape[0] * K):
                     findings[b // K, 2] -= products[b, j] * products[b, j]
                 continue
-            noise = rounding * fabs(self.mean[column])
+            noise = rounding * (fabs(self.mean[column]) + self.mass[column])
             if peak[j] + noise <= min(self.rise[column], self.fall[column]):
                 continue
             violated = False

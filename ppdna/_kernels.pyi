@@ -31,7 +31,6 @@ def sparse_moments(
     values: NDArray[Any],
     rows: _Rows,
     starts: Indices,
-    pivots: Floats,
     weights: Floats,
     probe: Floats,
     out: Floats,
@@ -141,6 +140,7 @@ class Newton:
         most_steps: int,
         patient: bool = True,
     ) -> int: ...
+    def remeasure(self) -> float: ...
     def kkt1(self) -> float: ...
     def kkt2(self) -> float: ...
 
@@ -154,7 +154,7 @@ class Certifier:
         penalty: Penalty,
         largest_gram: int,
     ) -> None: ...
-    def repair(self, coefs: Floats, duals: Floats) -> bool: ...
+    def repair(self, alphas: Floats, objectives: Floats, coefs: Floats, duals: Floats) -> bool: ...
     def bound(
         self,
         alphas: Floats,

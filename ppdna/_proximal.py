@@ -27,6 +27,7 @@ COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
 
 
 CUTS = 3
+REMEASURE = 8
 FAINT = 1e-6
 TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
 
@@ -92,7 +93,7 @@ class ProximalPoint:
             problem.loss,
             problem.offset,
             problem.intercept,
-            _kernels.NewtonSystem(problem.loss, method, self.tuned, options.max_gram_size),
+            _kernels.NewtonSystem(problem.loss, method, self.tuned, min(options.max_gram_size, 2**30)),
             self.tuned,
             options.stop == "kkt",
             options.armijo,
@@ -168,6 +169,8 @@ class ProximalPoint:
                 break
             gain = max(least_objective - objective, 1e-15 * objective)
             gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
+            if self.tuned and k >= REMEASURE and k % 2 == 0:
+                gained |= newton.remeasure() > 2 and k < 150
             idle = 0 if gained else idle + 1
             if best and objective <= least_objective:
                 best = self._copy_point(variables, dual)

@@ -33,8 +33,7 @@ class Screening:
         """
         problem, screen = self.problem, self.screen
         columns: Indices | None
-        # The bounds need sum(u) = 0, which a failed projection on free columns would not give.
-        bounded = not exact and not len(problem.free) and self.alpha > 0
+        bounded = not exact and self.alpha > 0
         if len(working.features) == problem.n_eligible:
             columns, products = self.listed[:0], np.empty((len(alphas) * problem.K, 0))
         elif bounded and len(alphas) > NODES + 1 and self.interpolates:

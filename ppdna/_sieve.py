@@ -174,9 +174,9 @@ class Sieve:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Gaps, R_kkt, the factors that make the dual points feasible, and outside violations."""
         certifier = self.working.certifier
-        certifier.repair(variables, duals)
-        findings = self.screening.inspect(alphas, duals, self.working, self.options.stop == "kkt")
         objectives = np.array([report.objective for report in reports])
+        certifier.repair(alphas, objectives, variables, duals)
+        findings = self.screening.inspect(alphas, duals, self.working, self.options.stop == "kkt")
         results = np.empty((len(alphas), 3))
         certifier.bound(alphas, objectives, variables, duals, findings, results)
         gaps, scales, kkts = results.T

@@ -61,7 +61,7 @@ class WorkingSet:
             problem.intercept,
             self.block,
             self.penalty,
-            self.options.max_gram_size,
+            min(self.options.max_gram_size, 2**30),
         )
 
     def to_model(self, variables: Floats) -> tuple[Floats, Floats]:

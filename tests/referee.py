@@ -34,6 +34,7 @@ class Referee:
         pivot = X[weights.argmax()]
         self.mean = pivot + self.weights @ (X - pivot)
         deviation = np.sqrt(self.weights @ (X - self.mean) ** 2)
+        self.center = self.mean * (fit_intercept & (np.abs(self.mean) > 0.4 * deviation))
         scale = np.where(deviation > 0, deviation, 1) if standardize else 1
         factors = np.ones(n) if penalty_factor is None else np.asarray(penalty_factor, float)
         left_out = np.isinf(factors)
@@ -70,9 +71,9 @@ class Referee:
         entropy = xlogy(*[wrong.astype(float)] * 2).sum(axis=1) + (1 - p) * np.log1p(-p)
 
         # The penalty's conjugate: the largest gain of each coefficient, moved against the gradient.
-        X = self.X - self.mean if self.fit_intercept else self.X
+        X = self.X - self.center
         g = (X.T @ u).T
-        rounding = 1e-12 * size * np.sqrt(self.weights @ X**2)
+        rounding = 1e-12 * ((np.abs(self.X) + np.abs(self.center)).T @ np.abs(u)).T
         excess = np.maximum(np.abs(g) - alpha * self.l1 - rounding, 0)
         room, l2 = np.where(g < 0, self.upper, -self.lower), alpha * self.l2
         with np.errstate(divide="ignore", invalid="ignore"):

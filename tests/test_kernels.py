@@ -74,8 +74,8 @@ def test_moments(storage, rng, m, n):
         weights, probe, out = rng.random(m), rng.normal(size=m), np.ones((4, X.shape[1]))
         pivots = X[0].astype(float)
         if storage == "csc":
-            pivots *= X.all(axis=0)
-            _kernels.sparse_moments(*compressed(X), pivots, weights, probe, out)
+            pivots *= 0
+            _kernels.sparse_moments(*compressed(X), weights, probe, out)
         else:
             _kernels.dense_moments(X.copy(storage), pivots, weights, probe, out)
         d = X - pivots

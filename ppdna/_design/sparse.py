@@ -76,13 +76,15 @@ class SparseDesign(Design):
     def moments(self, weights: Floats, probe: Floats) -> Moments:
         self.n_passes += 1
         pivots, sums = np.zeros(self.shape[1]), np.zeros((4, self.shape[1]))
-        # Only a column with an entry in every row that has weight can be constant or far from 0.
-        n_weighted = np.count_nonzero(weights)
-        for j in np.flatnonzero(self.starts[1:] - self.starts[:-1] >= n_weighted).tolist():
-            stored_weights = weights[self.rows[self.starts[j] : self.starts[j + 1]]]
-            if np.count_nonzero(stored_weights) == n_weighted:
-                pivots[j] = self.column(j)[stored_weights.argmax()]
-        _kernels.sparse_moments(self.values, self.rows, self.starts, pivots, weights, probe, sums)
+        _kernels.sparse_moments(self.values, self.rows, self.starts, weights, probe, sums)
+        # The variance of a column that is far from 0 cancels, unless it is taken about a pivot.
+        with np.errstate(all="ignore"):
+            cancelling = np.flatnonzero(sums[0] * sums[0] > 0.99 * sums[1])
+        for j in cancelling.tolist():
+            column = np.zeros((self.shape[0], 1))
+            column[self.rows[self.starts[j] : self.starts[j + 1]], 0] = self.column(j)
+            pivots[j], sums[:, j] = column[weights.argmax(), 0], 0
+            _kernels.dense_moments(column, pivots[j:], weights, probe, sums[:, j : j + 1])
         return Moments(pivots, sums)
 
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
