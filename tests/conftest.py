@@ -21,6 +21,7 @@ settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
+    # Write these with "=". After a space, pytest takes the value for a path to collect tests from.
     parser.addoption(
         "--data", metavar="FOLDER", help="real data sets, as bench.problems reads them"
     )
@@ -32,7 +33,7 @@ def load(pytestconfig):
     """A function from a benchmark problem's name to (X, y). Skips the test without --data."""
     folder = pytestconfig.getoption("--data")
     if folder is None:
-        pytest.skip("needs --data FOLDER")
+        pytest.skip("needs --data=FOLDER")
     return lru_cache(maxsize=1)(lambda name: problems.load(name, folder))
 
 
@@ -42,7 +43,7 @@ def pytest_generate_tests(metafunc):
         return
     file = metafunc.config.getoption("--optima")
     if file is None:
-        cases = [pytest.param(None, marks=pytest.mark.skip(reason="needs --optima FILE"))]
+        cases = [pytest.param(None, marks=pytest.mark.skip(reason="needs --optima=FILE"))]
     else:
         entries = json.loads(Path(file).read_text()).items()
         cases = [pytest.param(entry, id=entry[0]) for entry in entries]
