@@ -3,7 +3,10 @@
 The solver is Liu and Zhou's dual Newton proximal point algorithm (PPDNA) with adaptive sieving.
 """
 
+import importlib as _importlib
+import importlib.util as _importlib_util
 import pkgutil as _pkgutil
+import typing as _typing
 
 # In a checkout this folder hides the installed package, which holds the compiled extension.
 __path__ = _pkgutil.extend_path(__path__, __name__)
@@ -12,6 +15,11 @@ from ._api import alpha_max, certify, solve, solve_path
 from ._options import Options
 from ._reporting import ConvergenceWarning
 from ._results import Certificate, Path, Solution
+
+if _typing.TYPE_CHECKING:
+    from . import linear_model as linear_model
+    from ._estimator import SparseLogisticRegression as SparseLogisticRegression
+    from ._estimator_cv import SparseLogisticRegressionCV as SparseLogisticRegressionCV
 
 __version__ = "0.1.0"
 
@@ -26,3 +34,24 @@ __all__ = [
     "solve",
     "solve_path",
 ]
+
+# These need scikit-learn, so they load on first use, and `import *` leaves them out.
+_ESTIMATORS = {
+    "SparseLogisticRegression": "._estimator",
+    "SparseLogisticRegressionCV": "._estimator_cv",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "linear_model":
+        return _importlib.import_module(".linear_model", __name__)
+    if name not in _ESTIMATORS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(_importlib.import_module(_ESTIMATORS[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    # help() fetches every name listed, which must not fail where scikit-learn is missing.
+    lazy = [*_ESTIMATORS, "linear_model"] if _importlib_util.find_spec("sklearn") else []
+    return sorted({*globals(), *lazy})

@@ -1,16 +1,20 @@
 """What the solver returns. Results hold plain arrays, and no reference to X."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from ._plot import plot_coefficients
 from ._prediction import margins, probabilities
 from ._types import Floats, MatrixLike, Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Pickles name these classes by their public home, so that the private modules are free to move.
 _HOME = "ppdna"
@@ -233,6 +237,34 @@ class Path:
         ndarray of shape (L, m, len(classes))
         """
         return probabilities(self._margins(X, offset))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        feature_names: Sequence[str] | ArrayLike | None = None,
+        n_labels: int = 10,
+    ) -> "Axes":
+        """Draw each coefficient against alpha. This needs matplotlib.
+
+        With three or more classes, a line is the Euclidean norm of a feature's coefficients.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        feature_names : sequence of n names, optional
+            By default "x0", "x1" and so on.
+        n_labels : int
+            How many features to name: those that are largest at the smallest alpha.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_coefficients(
+            ax, self.alphas, self.coefs, self._n_outputs, feature_names, n_labels
+        )
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         return margins(X, self.coefs, self.intercepts.reshape(len(self), self._n_outputs), offset)

@@ -1,0 +1,113 @@
+"""Pictures of paths and of cross-validation. matplotlib is imported only to draw."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._types import Floats
+from ._validation import check_count
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The least distance between two names, as a share of the axes' height.
+LABEL_SPACING = 0.05
+
+
+def _alpha_axes(ax: "Axes | None", alphas: Floats, label: str) -> "Axes":
+    """Axes on which alpha falls from left to right, as the path is solved."""
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("plots need matplotlib: pip install matplotlib") from error
+        ax = pyplot.subplots(layout="constrained")[1]
+    positive = alphas[alphas > 0]
+    if len(positive) == len(alphas):
+        ax.set_xscale("log")
+    elif len(positive):  # a logarithmic axis has no place for alpha = 0
+        ax.set_xscale("symlog", linthresh=positive.min())
+    ax.xaxis.set_inverted(True)
+    ax.set(xlabel="alpha", ylabel=label)
+    return ax
+
+
+def plot_coefficients(
+    ax: "Axes | None",
+    alphas: Floats,
+    coefs: sp.csr_array,
+    n_outputs: int,
+    feature_names: Any,
+    n_labels: int,
+) -> "Axes":
+    n, n_labels = coefs.shape[1] // n_outputs, check_count("n_labels", n_labels, least=0)
+    names = None if feature_names is None else list(feature_names)
+    if names is not None and len(names) != n:
+        raise ValueError(f"feature_names has {len(names)} names, but the path has {n} features")
+    if not len(alphas):
+        raise ValueError("the path has no alphas to plot")
+    order, features = np.argsort(-alphas), np.unique(coefs.indices % n)
+    blocks = [coefs[:, k * n + features].toarray()[order] for k in range(n_outputs)]
+    curves = blocks[0] if n_outputs == 1 else np.linalg.norm(blocks, axis=0)
+    alphas, ranking = alphas[order], np.argsort(-np.abs(curves[-1]), kind="stable")
+    named, others = ranking[:n_labels], ranking[n_labels:]
+
+    ax = _alpha_axes(ax, alphas, "coefficient" if n_outputs == 1 else "norm of the coefficients")
+    ax.margins(x=0)
+    marker = "o" if len(alphas) == 1 else ""
+    if len(others):
+        ax.plot(alphas, curves[:, others], color="0.75", linewidth=0.8, marker=marker)
+    lines = []
+    for slot in named:
+        name = f"x{features[slot]}" if names is None else str(names[features[slot]])
+        lines += ax.plot(alphas, curves[:, slot], label=name, marker=marker)
+    _name_lines(ax, lines, curves[-1, named])
+    return ax
+
+
+def _name_lines(ax: "Axes", lines: list[Any], ends: Floats) -> None:
+    """Write each line's label in the right margin, as near to its end as the others allow."""
+    bottom, top = ax.get_ylim()
+    heights = _spread((ends - bottom) / (top - bottom))
+    for line, end, height in zip(lines, ends, heights, strict=True):
+        ax.annotate(
+            line.get_label(),
+            (1, end),
+            (1.04, height),
+            xycoords=ax.get_yaxis_transform(),
+            textcoords="axes fraction",
+            arrowprops={
+                "arrowstyle": "-",
+                "color": line.get_color(),
+                "lw": 0.6,
+                "relpos": (0, 0.5),
+            },
+            color=line.get_color(),
+            fontsize="small",
+            verticalalignment="center",
+            parse_math=False,
+        )
+
+
+def _spread(heights: Floats) -> Floats:
+    """Nearby heights in [0, 1], in the same order, that keep their distance."""
+    order = np.argsort(heights)
+    room = np.arange(len(heights)) * min(LABEL_SPACING, 1 / max(len(heights), 1))
+    # With the room taken out, the heights need only rise. Pushing up and down by halves does that.
+    slack = heights[order] - room
+    rising = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
+    return (np.clip(rising, 0, 1 - room.max(initial=0)) + room)[np.argsort(order)]
+
+
+def plot_scores(
+    ax: "Axes | None", alphas: Floats, means: Floats, errors: Floats, label: str
+) -> "Axes":
+    ax = _alpha_axes(ax, alphas, label)
+    ax.errorbar(alphas, means, errors, fmt="o", markersize=3, ecolor="0.75", elinewidth=1)
+    return ax
+
+
+def mark_alphas(ax: "Axes", alpha_min: float, alpha_1se: float) -> None:
+    for name, alpha, style in (("alpha_min_", alpha_min, "--"), ("alpha_1se_", alpha_1se, ":")):
+        ax.axvline(alpha, color="0.3", linestyle=style, linewidth=1, label=f"{name} = {alpha:.3g}")

@@ -1,0 +1,140 @@
+"""The scores of a whole path on held-out rows, from one product with X. Greater is better."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from . import _sklearn as sk
+from ._classifier import LinearClassifier, labels_of
+from ._design.dense import DenseDesign
+from ._results import Path
+from ._training import TrainingSet
+from ._types import Floats, Indices, MatrixLike
+
+Scoring = str | Callable[..., float]
+
+
+def _neg_log_loss(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    if z.shape[2] == 1:
+        wrong = z[:, :, 0] * (1 - 2 * codes)
+        losses = np.maximum(wrong, 0) + np.log1p(np.exp(-np.abs(wrong)))
+    else:
+        losses = logsumexp(z, axis=2) - z[:, np.arange(len(codes)), codes]
+    return -(losses * weights).sum(axis=1) / weights.sum()
+
+
+def _accuracy(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    return ((labels_of(z) == codes) * weights).sum(axis=1) / weights.sum()
+
+
+def _balanced_accuracy(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    totals = np.bincount(codes, weights)
+    return _accuracy(z, codes, weights / np.where(totals > 0, totals, 1)[codes])
+
+
+def _roc_auc(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    """The weighted share of (positive, negative) pairs in the right order, a tie counting half."""
+    positive, negative = weights[codes == 1], weights[codes == 0]
+    scores = np.full(len(z), np.nan)
+    if positive.any() and negative.any():
+        for k, (high, low) in enumerate(zip(z[:, codes == 1, 0], z[:, codes == 0, 0], strict=True)):
+            order = low.argsort()
+            low, below = low[order], np.concatenate(([0], negative[order].cumsum()))
+            twice = below[low.searchsorted(high, "left")] + below[low.searchsorted(high, "right")]
+            scores[k] = (positive * twice).sum() / (2 * positive.sum() * below[-1])
+    return scores
+
+
+# A call to one of scikit-learn's scorers takes longer than a fit on the path does.
+_WHOLE_PATH = {
+    "neg_log_loss": _neg_log_loss,
+    "accuracy": _accuracy,
+    "balanced_accuracy": _balanced_accuracy,
+    "roc_auc": _roc_auc,
+}
+
+
+class _FoldModel(LinearClassifier):
+    """What a scorer is given: a fitted classifier that knows its margins on the held-out rows."""
+
+    _held_out: tuple[MatrixLike, Floats]
+
+    def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
+        rows, z = self._held_out
+        return z if X is rows and offset is None else super()._margins(X, offset)
+
+
+def check_scoring(scoring: Any) -> Scoring:
+    if isinstance(scoring, str):
+        if scoring in _WHOLE_PATH or scoring in sk.get_scorer_names():
+            return scoring
+    elif callable(scoring):
+        return sk.get_scorer(scoring)
+    raise ValueError(
+        "scoring must be one of sklearn.metrics.get_scorer_names(), or a function of "
+        f"(estimator, X, y), not {scoring!r}"
+    )
+
+
+class PathScorer:
+    """Scores paths on rows of one training set. `params` go to the scorer, cut to those rows."""
+
+    def __init__(
+        self, data: TrainingSet, scoring: Scoring, params: Mapping[str, Any] | None = None
+    ) -> None:
+        self.data, self.scoring = data, scoring
+        self.params = dict({"sample_weight": data.sample_weight} if params is None else params)
+        self.params = {name: value for name, value in self.params.items() if value is not None}
+        self._in_memory: Any = None
+        if sp.issparse(data.X):
+            self._in_memory = data.X if data.X.format in ("csr", "csc") else data.X.tocsr()
+        elif isinstance(data.design, DenseDesign) and not data.design.remote:
+            self._in_memory = data.design.X
+
+    def __call__(self, path: Path, test: Indices) -> Floats:
+        data = self.data
+        params = {name: self._cut(value, test) for name, value in self.params.items()}
+        weights = np.broadcast_to(np.ravel(params.get("sample_weight", 1.0)), len(test))
+        if not weights.any():
+            return np.full(len(path), np.nan)
+        if self._in_memory is None:  # row numbers stand in for rows that must not be loaded
+            rows, z = test, path._margins(data.design)[:, test]
+        else:
+            rows = self._in_memory[test]
+            z = path._margins(rows)
+        if data.offset is not None:
+            z = z + data.offset.T[test]
+        if not isinstance(self.scoring, str):
+            return self._one_by_one(self.scoring, data.classes, path, test, rows, z, params)
+        if self.scoring in _WHOLE_PATH and (self.scoring != "roc_auc" or data.n_outputs == 1):
+            return _WHOLE_PATH[self.scoring](z, data.codes[test], weights)
+        # Scorers such as "f1" take 1 for the positive class, which as a code it is.
+        scorer, codes = sk.get_scorer(self.scoring), np.arange(len(data.classes))
+        return self._one_by_one(scorer, codes, path, test, rows, z, params)
+
+    def _cut(self, value: Any, test: Indices) -> Any:
+        has_rows = hasattr(value, "__len__") and np.shape(value)[:1] == (self.data.m,)
+        return np.asarray(value)[test] if has_rows else value
+
+    def _one_by_one(
+        self,
+        scorer: Callable[..., float],
+        classes: np.ndarray,
+        path: Path,
+        test: Indices,
+        rows: MatrixLike,
+        z: Floats,
+        params: Mapping[str, Any],
+    ) -> Floats:
+        scores, labels = np.empty(len(path)), classes[self.data.codes[test]]
+        for k, solution in enumerate(path):
+            model = _FoldModel()
+            model._adopt(solution)
+            model.classes_, model.n_features_in_ = classes, self.data.n
+            model._held_out = rows, z[k]
+            scores[k] = scorer(model, rows, labels, **params)
+        return scores

@@ -1,0 +1,37 @@
+"""Everything that the estimators take from scikit-learn, which is an optional dependency."""
+
+try:
+    from joblib import Parallel, delayed, effective_n_jobs
+    from sklearn import config_context, get_config
+    from sklearn.base import BaseEstimator, ClassifierMixin
+    from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
+    from sklearn.metrics import get_scorer, get_scorer_names
+    from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
+    from sklearn.utils import assert_all_finite, check_array, metadata_routing
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "ppdna's estimators need scikit-learn 1.6 or later: pip install 'scikit-learn>=1.6'"
+    ) from error
+
+__all__ = [
+    "BaseEstimator",
+    "ClassifierMixin",
+    "ConvergenceWarning",
+    "DataConversionWarning",
+    "Parallel",
+    "StratifiedGroupKFold",
+    "StratifiedKFold",
+    "assert_all_finite",
+    "check_array",
+    "check_cv",
+    "check_is_fitted",
+    "config_context",
+    "delayed",
+    "effective_n_jobs",
+    "get_config",
+    "get_scorer",
+    "get_scorer_names",
+    "metadata_routing",
+    "validate_data",
+]

@@ -1,0 +1,164 @@
+"""The estimators' door to the solver: data checked once, and fitted as often as needed."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from . import _sklearn as sk
+from . import _validation as check
+from ._certify import check_model
+from ._design import Design, as_design
+from ._options import Options
+from ._path import PathSolver
+from ._problem import Problem
+from ._reporting import ConvergenceWarning, Table
+from ._results import Path
+from ._sieve import Settings
+from ._types import Floats, MatrixLike
+
+_OPTIONS = Options()
+
+_ADVICE = {
+    "separation": "no finite optimum exists, since there is separation of the classes by features "
+    "that have no penalty. The coefficients are large and arbitrary; penalize those features",
+    "max_iter": "the solver reached max_iter; raise that, or tol",
+    "stalled": "the solver could make no more progress in float64; raise tol",
+}
+
+
+class _ConvergenceWarning(ConvergenceWarning, sk.ConvergenceWarning):
+    """Caught by a filter that was written for either library."""
+
+
+def check_matrix(X: MatrixLike) -> Design:
+    """`as_design`, whose errors also carry the words and types that scikit-learn's users expect."""
+    try:
+        return as_design(X)
+    except (TypeError, ValueError) as ours:
+        # scikit-learn would trust a malformed sparse matrix, and would load a Dask array.
+        if sp.issparse(X) or hasattr(X, "__dask_graph__"):
+            raise
+        try:
+            sk.check_array(X, ensure_all_finite=False, input_name="X")
+        except (TypeError, ValueError) as theirs:
+            raise type(theirs)(f"{ours}\n{theirs}") from None
+        raise
+
+
+class TrainingSet:
+    """The arguments of `fit`.
+
+    `sample_weight` is the caller's, by which rows are scored. `weights`, by which they are fitted,
+    includes the class weights. None stands for all ones.
+    """
+
+    def __init__(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        class_weight: Mapping[Any, float] | str | None = None,
+        offset: ArrayLike | None = None,
+    ) -> None:
+        if y is None:
+            raise ValueError("fit requires y to be passed, but the target y is None")
+        self.X, self.design = X, check_matrix(X)
+        self.m, self.n = self.design.shape
+        self.classes, self.codes = check.encode_labels(y, self.m)
+        if np.asarray(y).ndim == 2:
+            warnings.warn(
+                "A column-vector y was passed when a 1d array was expected; it was flattened.",
+                sk.DataConversionWarning,
+                stacklevel=3,
+            )
+        self.n_outputs = 1 if len(self.classes) == 2 else len(self.classes)
+        self.offset = check.check_offset(offset, self.m, self.n_outputs)
+        self.sample_weight: Floats | None = None
+        if sample_weight is not None:
+            given = check.as_floats("sample_weight", sample_weight)
+            check.check_weights(given, self.classes, self.codes)
+            self.sample_weight = np.broadcast_to(given.ravel(), self.m)
+        self.weights = self.sample_weight
+        if class_weight is not None:
+            factors = self._class_factors(class_weight)[self.codes]
+            self.weights = factors if self.weights is None else factors * self.weights
+
+    def _class_factors(self, class_weight: Mapping[Any, float] | str) -> Floats:
+        if isinstance(class_weight, str) and class_weight == "balanced":
+            totals = np.bincount(self.codes, self.sample_weight)
+            return totals.mean() / totals
+        if not isinstance(class_weight, Mapping):
+            raise ValueError(
+                f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
+            )
+        labels = self.classes.tolist()
+        # A spare key may be a class that a subset of the data lacks; beside a gap it is a slip.
+        if set(class_weight) - set(labels) and set(labels) - set(class_weight):
+            raise ValueError(
+                f"class_weight has the keys {list(class_weight)}, but y has the classes {labels}"
+            )
+        return np.array(
+            [
+                check.check_positive(f"class_weight[{label!r}]", class_weight.get(label, 1.0))
+                for label in labels
+            ]
+        )
+
+    def total_weight(self) -> float:
+        return self.m if self.weights is None else float(self.weights.sum())
+
+    def solver(self, model: Mapping[str, Any], weights: Floats | None = None) -> PathSolver:
+        """A solver for these model options, with other weights if some rows are held out."""
+        problem = Problem(
+            self.design,
+            self.codes,
+            sample_weight=self.weights if weights is None else weights,
+            offset=None if self.offset is None else self.offset.T,
+            **model,
+        )
+        problem.classes = self.classes
+        return PathSolver(problem, _OPTIONS)
+
+
+def check_settings(tol: float, max_iter: int, verbose: object = False) -> Settings:
+    return Settings(
+        tol=check.check_positive("tol", tol),
+        max_iter=check.check_count("max_iter", max_iter),
+        sieve=True,
+        table=Table(_OPTIONS.stop) if verbose else None,
+    )
+
+
+def fit_path(
+    solver: PathSolver,
+    alphas: ArrayLike,
+    settings: Settings,
+    start: tuple[Floats, Floats] | None = None,
+    on_progress: Callable[[int], object] | None = None,
+) -> Path:
+    """A path that keeps nothing about the samples. `start` is coefficients and intercepts."""
+    if start is not None:
+        problem = solver.problem
+        start = check_model(problem, start[0], np.squeeze(start[1]) * problem.intercept)
+    grid = np.asarray(alphas, dtype=np.float64)
+    return solver.solve(grid, settings, start, on_progress=on_progress)._without_duals()
+
+
+def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
+    """One warning for each kind of failure. A gap that is small `enough` is no failure."""
+    failures: dict[str, list[float]] = {}
+    for path in paths:
+        for status, gap in zip(path.statuses, path.gaps.tolist(), strict=True):
+            if status == "separation" or (status != "converged" and not gap <= enough):
+                failures.setdefault(status, []).append(gap)
+    n_fits = sum(map(len, paths))
+    for status, gaps in failures.items():
+        subject = "The fit" if n_fits == 1 else f"{len(gaps)} of {n_fits} fits"
+        message = f"{subject} did not converge: {_ADVICE[status]}."
+        if status != "separation":
+            message += f" The best point is kept, with a relative duality gap of {max(gaps):.2g}."
+        warnings.warn(message, _ConvergenceWarning, stacklevel=3)

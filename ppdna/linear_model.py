@@ -1,0 +1,334 @@
+"""scikit-learn's two logistic regression classes, on ppdna's solver. Change only the import."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _cv, _translation
+from . import _sklearn as sk
+from . import _validation as check
+from ._classifier import LinearClassifier
+from ._results import Path
+from ._scoring import PathScorer, Scoring, check_scoring
+from ._training import TrainingSet, fit_path, warn_of_failures
+from ._types import Floats, MatrixLike
+
+__all__ = ["LogisticRegression", "LogisticRegressionCV"]
+
+
+class LogisticRegression(LinearClassifier):
+    """Stands in for `sklearn.linear_model.LogisticRegression`.
+
+    Parameters
+    ----------
+    penalty : {"l1", "l2", "elasticnet", None}, optional
+        The older way to name the penalty. If given, it overrules `l1_ratio`.
+    C : float
+        The weight of the summed loss beside the penalty. ``inf`` means no penalty.
+    l1_ratio : float
+        From 0, ridge, to 1, lasso.
+    tol : float
+        The relative duality gap is brought to ``tol**2``, kept between 1e-13 and 1e-6.
+    fit_intercept : bool
+        Whether there is an intercept. It is never penalized.
+    class_weight : dict or "balanced", optional
+        A factor on the weight of each class's rows.
+    max_iter : int
+        The most proximal point iterations. Less than 500 counts as 500.
+    verbose : int
+        Above 0, a table of the iterations is printed.
+    warm_start : bool
+        Whether to start from the last fit, if that has the right shape.
+    solver, dual, intercept_scaling, random_state, n_jobs
+        Accepted, with no effect.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n), or (K, n) for K >= 3 classes
+    intercept_ : ndarray of shape (1,) or (K,)
+    classes_, n_iter_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "deprecated",
+        *,
+        C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        dual: bool = False,
+        tol: float = 1e-4,
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1,
+        class_weight: Mapping[Any, float] | str | None = None,
+        random_state: Any = None,
+        solver: str = "lbfgs",
+        max_iter: int = 100,
+        verbose: int = 0,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.C = C
+        self.l1_ratio = l1_ratio
+        self.dual = dual
+        self.tol = tol
+        self.fit_intercept = fit_intercept
+        self.intercept_scaling = intercept_scaling
+        self.class_weight = class_weight
+        self.random_state = random_state
+        self.solver = solver
+        self.max_iter = max_iter
+        self.verbose = verbose
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `ppdna.solve`, but that the weights' sum counts, as in scikit-learn.
+
+        Returns
+        -------
+        self
+        """
+        l1_ratio = _translation.l1_ratio_of(self.penalty, self.l1_ratio, "l1_ratio")
+        C = math.inf if self.penalty is None else _translation.check_cost(self.C)
+        warm_start = check.check_flag("warm_start", self.warm_start)
+        settings = _translation.settings_of(self)
+        data = TrainingSet(X, y, sample_weight, self.class_weight)
+        self._record_features(data)
+        path = fit_path(
+            data.solver({"l1_ratio": l1_ratio, "fit_intercept": self.fit_intercept}),
+            _translation.alphas_of([C], data.total_weight()),
+            settings,
+            self._previous_model(data) if warm_start else None,
+        )
+        self._adopt(path[0])
+        warn_of_failures([path], enough=_translation.LOOSEST_GAP)
+        return self
+
+
+class LogisticRegressionCV(LinearClassifier):
+    """Stands in for `sklearn.linear_model.LogisticRegressionCV`.
+
+    Parameters
+    ----------
+    Cs : int or array
+        The values of C, or how many to take from 1e-4 to 1e4.
+    l1_ratios : array, optional
+        The values of `l1_ratio`. By default the penalty is L2.
+    cv : int, splitter or list of (train, test), optional
+        By default 5 stratified folds.
+    scoring : str or callable, optional
+        Any scikit-learn scorer. By default, accuracy.
+    n_jobs : int, optional
+        How many paths to fit at once, in threads.
+    refit : bool
+        Whether to fit all the data at the best pair, or to average each fold's best model.
+    use_legacy_attributes : bool
+        Whether the attributes have scikit-learn's older shapes, as they do by default.
+    penalty, tol, fit_intercept, class_weight, max_iter, verbose
+        As in `LogisticRegression`.
+    solver, dual, intercept_scaling, random_state
+        Accepted, with no effect.
+
+    Attributes
+    ----------
+    C_, l1_ratio_, Cs_, l1_ratios_, scores_, coefs_paths_, n_iter_
+        As in scikit-learn, in the shapes that `use_legacy_attributes` chooses.
+    coef_, intercept_, classes_, n_features_in_, feature_names_in_
+        As in `LogisticRegression`.
+    """
+
+    def __init__(
+        self,
+        *,
+        Cs: int | ArrayLike = 10,
+        l1_ratios: Any = "warn",
+        fit_intercept: bool = True,
+        cv: Any = None,
+        dual: bool = False,
+        penalty: str = "deprecated",
+        scoring: Scoring | None = "warn",
+        solver: str = "lbfgs",
+        tol: float = 1e-4,
+        max_iter: int = 100,
+        class_weight: Mapping[Any, float] | str | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        refit: bool = True,
+        intercept_scaling: float = 1.0,
+        random_state: Any = None,
+        use_legacy_attributes: bool | str = "warn",
+    ) -> None:
+        self.Cs = Cs
+        self.l1_ratios = l1_ratios
+        self.fit_intercept = fit_intercept
+        self.cv = cv
+        self.dual = dual
+        self.penalty = penalty
+        self.scoring = scoring
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.class_weight = class_weight
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.refit = refit
+        self.intercept_scaling = intercept_scaling
+        self.random_state = random_state
+        self.use_legacy_attributes = use_legacy_attributes
+
+    def fit(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> Self:
+        """Choose C and the L1 ratio, and fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `LogisticRegression.fit`.
+        **params
+            For the splitter and the scorer, if scikit-learn's metadata routing is enabled.
+
+        Returns
+        -------
+        self
+        """
+        Cs, given_ratios = _translation.check_costs(self.Cs), self._given_ratios()
+        ratios = [_translation.l1_ratio_of(self.penalty, r, "l1_ratios") for r in given_ratios]
+        models = [{"l1_ratio": ratio, "fit_intercept": self.fit_intercept} for ratio in ratios]
+        refit, legacy = check.check_flag("refit", self.refit), self.use_legacy_attributes
+        legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
+        settings, n_workers = _translation.settings_of(self), _cv.count_workers(self.n_jobs)
+        data = TrainingSet(X, y, sample_weight, self.class_weight)
+        self._record_features(data)
+        split_params, score_params = self._route("fit", data.sample_weight, params)
+        scorer = PathScorer(data, self._scoring(), score_params)
+        folds = _cv.make_folds(self.cv, data, **split_params)
+
+        tasks = [
+            _cv.Task(fold, model, _translation.alphas_of(Cs, fold.weights(data).sum()))
+            for fold in folds
+            for model in models
+        ]
+        paths, scores = _cv.run_tasks(tasks, scorer, settings, n_workers)
+        shape = (len(folds), len(ratios), len(Cs))
+        scores = scores.reshape(shape)
+        coefs = self._stack_coefs(paths, data).reshape(*shape, data.n_outputs, -1)
+        n_iter = np.reshape([path._counts[:, 0] for path in paths], shape).clip(1).astype(np.int32)
+
+        # Ties go to the first C, and then to the first ratio.
+        usable = np.flatnonzero(_cv.scored_folds(scores))
+        by_cost = scores[usable].transpose(0, 2, 1).reshape(len(usable), -1)
+        best = by_cost.sum(axis=0).argmax() if refit else by_cost.argmax(axis=1)
+        best_cost, best_ratio = np.divmod(best, len(ratios))
+        mean = coefs[usable, best_ratio, best_cost].mean(axis=0)
+        coef, intercept = mean[:, : data.n].copy(), mean[:, data.n :].sum(axis=1)
+        if refit:
+            alphas = _translation.alphas_of([Cs[best_cost]], data.total_weight())
+            paths += [
+                fit_path(data.solver(models[best_ratio]), alphas, settings, (coef, intercept))
+            ]
+            self._adopt(paths[-1][0])
+        else:
+            self.classes_, self.coef_, self.intercept_ = data.classes, coef, intercept
+
+        self.Cs_, self.l1_ratios_ = Cs, np.asarray(given_ratios)
+        self.C_: Any = float(Cs[best_cost].mean())
+        self.l1_ratio_: Any = float(np.take(ratios, best_ratio).mean())
+        self.scores_: Any = scores
+        self.coefs_paths_: Any = coefs
+        self.n_iter_ = n_iter
+        if legacy:
+            self._reshape_to_legacy(has_ratios=given_ratios != [None])
+        warn_of_failures(paths, enough=_translation.LOOSEST_GAP)
+        return self
+
+    def score(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
+    ) -> float:
+        """The score by `scoring`.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            The test data.
+        **params
+            For the scorer, if scikit-learn's metadata routing is enabled.
+
+        Returns
+        -------
+        float
+        """
+        _, score_params = self._route("score", sample_weight, params)
+        return sk.get_scorer(self._scoring())(self, X, y, **score_params)
+
+    def get_metadata_routing(self) -> Any:
+        """What `fit` and `score` pass on to the splitter and the scorer.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+        """
+        mapping = sk.metadata_routing.MethodMapping
+        to_splitter = mapping().add(caller="fit", callee="split")
+        to_scorer = mapping().add(caller="fit", callee="score").add(caller="score", callee="score")
+        router = sk.metadata_routing.MetadataRouter(owner=type(self).__name__)
+        router.add_self_request(self).add(splitter=self.cv, method_mapping=to_splitter)
+        return router.add(scorer=sk.get_scorer(self._scoring()), method_mapping=to_scorer)
+
+    def _route(self, method: str, sample_weight: Any, params: dict[str, Any]) -> tuple[Any, Any]:
+        """The keywords for the splitter, and those for the scorer."""
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if sk.get_config()["enable_metadata_routing"]:
+            routed = sk.metadata_routing.process_routing(self, method, **weights, **params)
+            return routed.splitter.split if method == "fit" else {}, routed.scorer.score
+        if params:
+            raise ValueError(
+                f"{method} takes {sorted(params)} only after "
+                "sklearn.set_config(enable_metadata_routing=True)"
+            )
+        return {}, weights
+
+    def _scoring(self) -> Scoring:
+        return "accuracy" if self.scoring in ("warn", None) else check_scoring(self.scoring)
+
+    def _given_ratios(self) -> list[Any]:
+        if self.penalty is None:
+            raise ValueError("penalty must be 'l1', 'l2' or 'elasticnet'; for none, use Cs=[inf]")
+        if self.l1_ratios is None or (isinstance(self.l1_ratios, str) and self.l1_ratios == "warn"):
+            return [None]
+        if np.ndim(self.l1_ratios) != 1 or not len(self.l1_ratios):
+            raise ValueError(f"l1_ratios must be a list of numbers, not {self.l1_ratios!r}")
+        return list(self.l1_ratios)
+
+    def _stack_coefs(self, paths: list[Path], data: TrainingSet) -> Floats:
+        """Shape (paths, Cs, outputs, features), with any intercept as the last feature."""
+        shape = (len(paths[0]), data.n_outputs)
+        coefs = np.zeros((len(paths), *shape, data.n + bool(self.fit_intercept)))
+        for block, path in zip(coefs, paths, strict=True):
+            block[..., : data.n] = path.coefs.toarray().reshape(*shape, -1)
+            block[..., data.n :] = path.intercepts.reshape(*shape, 1)
+        return coefs
+
+    def _reshape_to_legacy(self, has_ratios: bool) -> None:
+        """An entry for each output, with the axis of the ratios after that of C, or absent."""
+
+        def arrange(array: np.ndarray) -> np.ndarray:
+            return array.swapaxes(1, 2) if has_ratios else array[:, 0]
+
+        labels = self.classes_[-len(self.coef_) :]
+        paths = np.moveaxis(arrange(self.coefs_paths_), -2, 0)
+        self.coefs_paths_ = dict(zip(labels, paths, strict=True))
+        self.scores_ = {label: arrange(self.scores_).copy() for label in labels}
+        self.n_iter_ = arrange(self.n_iter_)[None]
+        self.C_ = np.full(len(labels), self.C_)
+        self.l1_ratio_ = np.full(len(labels), self.l1_ratio_ if has_ratios else None)
