@@ -135,7 +135,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     def _record_features(self, data: TrainingSet) -> None:
         if isinstance(data.X, np.ndarray) or sp.issparse(data.X):  # no names to look for
             self.n_features_in_ = data.n
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             sk.validate_data(self, data.X, skip_check_array=True)
 

@@ -118,7 +118,7 @@ def run_tasks(
 
 def scored_folds(scores: Floats) -> np.ndarray:
     """Which folds, along the first axis, have all their scores."""
-    usable = np.isfinite(scores).reshape(len(scores), -1).all(axis=1)
+    usable = np.array([np.isfinite(of_fold).all() for of_fold in scores])
     cause = "as when a fold's held-out rows lack a class or have no weight"
     if not usable.any():
         raise ValueError(f"scoring is undefined in every fold, {cause}; change scoring or cv")

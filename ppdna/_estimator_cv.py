@@ -147,13 +147,13 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             grid = solver.default_grid(n_alphas, eps)
         n_paths = len(folds) + 1
         with progress_bar(n_paths * len(grid), "cv", "fit") if progress else nullcontext() as bar:
-            advance = bar.update if progress else None
+            advance = None if bar is None else bar.update
             limited = settings._replace(max_features=max_features)
             path = fit_path(solver, grid, limited, on_progress=advance)
             del solver  # its working set may be large
             if not len(path):
                 raise ValueError(f"max_features={max_features} is exceeded at every alpha")
-            if progress:
+            if bar is not None:
                 bar.total = bar.n + len(folds) * len(path)
             tasks = [_cv.Task(fold, self._model(), path.alphas) for fold in folds]
             scorer = PathScorer(data, scoring)

@@ -1,7 +1,7 @@
 """The scores of a whole path on held-out rows, from one product with X. Greater is better."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
@@ -62,6 +62,10 @@ class _FoldModel(LinearClassifier):
     """What a scorer is given: a fitted classifier that knows its margins on the held-out rows."""
 
     _held_out: tuple[MatrixLike, Floats]
+
+    def fit(self, X: MatrixLike, y: ArrayLike) -> NoReturn:
+        """scikit-learn knows an estimator by this method."""
+        raise TypeError("scoring must not refit the model that it is given")
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         rows, z = self._held_out

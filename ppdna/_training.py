@@ -18,7 +18,7 @@ from ._problem import Problem
 from ._reporting import ConvergenceWarning, Table
 from ._results import Path
 from ._sieve import Settings
-from ._types import Floats, MatrixLike
+from ._types import Floats, MatrixLike, Status
 
 _OPTIONS = Options()
 
@@ -150,7 +150,7 @@ def fit_path(
 
 def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
     """One warning for each kind of failure. A gap that is small `enough` is no failure."""
-    failures: dict[str, list[float]] = {}
+    failures: dict[Status, list[float]] = {}
     for path in paths:
         for status, gap in zip(path.statuses, path.gaps.tolist(), strict=True):
             if status == "separation" or (status != "converged" and not gap <= enough):

@@ -22,7 +22,9 @@ def settings_of(estimator: Any) -> Settings:
         raise ValueError(f"solver must be one of {SOLVERS}, not {estimator.solver!r}")
     # Their tol bounds a gradient or a step, and the objective's error goes as its square.
     tol = min(check.check_number("tol", estimator.tol), 1)
-    gap = min(max(tol * tol, TIGHTEST_GAP), LOOSEST_GAP)
+    # An exact Newton step from there squares it again.
+    power = 4 if estimator.solver == "newton-cholesky" else 2
+    gap = min(max(tol**power, TIGHTEST_GAP), LOOSEST_GAP)
     max_iter = max(check.check_count("max_iter", estimator.max_iter, least=0), LEAST_MAX_ITER)
     return check_settings(gap, max_iter, estimator.verbose)
 

@@ -32,6 +32,7 @@ class LogisticRegression(LinearClassifier):
         From 0, ridge, to 1, lasso.
     tol : float
         The relative duality gap is brought to ``tol**2``, kept between 1e-13 and 1e-6.
+        Under ``solver="newton-cholesky"``, which overshoots its tolerance, ``tol**4`` is used.
     fit_intercept : bool
         Whether there is an intercept. It is never penalized.
     class_weight : dict or "balanced", optional
@@ -43,7 +44,7 @@ class LogisticRegression(LinearClassifier):
     warm_start : bool
         Whether to start from the last fit, if that has the right shape.
     solver, dual, intercept_scaling, random_state, n_jobs
-        Accepted, with no effect.
+        Accepted. They do not change the problem or the algorithm.
 
     Attributes
     ----------
@@ -137,7 +138,7 @@ class LogisticRegressionCV(LinearClassifier):
     penalty, tol, fit_intercept, class_weight, max_iter, verbose
         As in `LogisticRegression`.
     solver, dual, intercept_scaling, random_state
-        Accepted, with no effect.
+        Accepted. They do not change the problem or the algorithm.
 
     Attributes
     ----------
@@ -331,4 +332,5 @@ class LogisticRegressionCV(LinearClassifier):
         self.scores_ = {label: arrange(self.scores_).copy() for label in labels}
         self.n_iter_ = arrange(self.n_iter_)[None]
         self.C_ = np.full(len(labels), self.C_)
-        self.l1_ratio_ = np.full(len(labels), self.l1_ratio_ if has_ratios else None)
+        # With no ratios scikit-learn has None here, on which its own SelectFromModel fails.
+        self.l1_ratio_ = np.full(len(labels), self.l1_ratio_)
