@@ -1,0 +1,77 @@
+"""What the plots draw."""
+
+import itertools
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+import ppdna
+from tests.test_estimator import make_data
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def curves(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_largest_coefficients_are_named(n_classes):
+    path = ppdna.solve_path(*make_data(n_classes=n_classes), [0.01, 0.2, 0.05])
+    given = pyplot.subplots()[1]
+    assert path.plot(given, feature_names=list("abcdefgh"), n_labels=2) is given
+    values = np.array([path[k].coef for k in (1, 2, 0)])
+    values = values if n_classes == 2 else np.linalg.norm(values, axis=1)
+    largest = np.argsort(-np.abs(values[-1]))[:2]
+    assert [text.get_text() for text in given.texts] == ["abcdefgh"[j] for j in largest]
+    assert len(given.lines) == values.any(axis=0).sum()
+    for j in largest:
+        assert_allclose(curves(given)["abcdefgh"[j]].T, [[0.2, 0.05, 0.01], values[:, j]])
+
+
+def test_names_do_not_overlap():
+    path = ppdna.solve_path(*make_data(n=40), n_alphas=5, eps=0.05)
+    ax = path.plot(feature_names=[f"$_{j}_$" for j in range(40)], n_labels=15)
+    ax.figure.canvas.draw()
+    boxes = [matplotlib.text.Text.get_window_extent(text) for text in ax.texts]
+    assert len(boxes) == 15
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("alphas", [[9, 5], [0.1], [0.1, 0.01, 0], [0]])
+def test_odd_paths_stay_in_view(alphas):
+    ax = ppdna.solve_path(*make_data(), alphas).plot()
+    ax.figure.canvas.draw()
+    left, right = ax.get_xlim()
+    assert left * (1 + 1e-9) >= max(alphas) and right <= min(alphas) + 1e-9
+
+
+def test_names_must_match_the_features():
+    with pytest.raises(ValueError, match="feature_names has 2 names"):
+        ppdna.solve_path(*make_data(), [0.1]).plot(feature_names=["a", "b"])
+
+
+@pytest.mark.parametrize(("scoring", "sign"), [("neg_log_loss", -1), ("roc_auc", 1)])
+def test_cross_validation_plots(scoring, sign):
+    X, y = make_data()
+    fit = ppdna.SparseLogisticRegressionCV(n_alphas=9, eps=0.01, scoring=scoring)
+    fit.fit(pd.DataFrame(X, columns=list("abcdefgh")), y)
+    scores, path = fit.plot_cv(), fit.plot_path(n_labels=2)
+    points, _, (bars,) = scores.containers[0]
+    assert_allclose(points.get_xydata().T, [fit.alphas_, sign * fit.cv_mean_])
+    assert_allclose([np.ptp(bar[:, 1]) for bar in bars.get_segments()], 2 * fit.cv_se_)
+    assert {text.get_text() for text in path.texts} == {"a", "b"}
+    for ax in (scores, path):
+        marks = [xy[0, 0] for label, xy in curves(ax).items() if label.startswith("alpha_")]
+        assert marks == [fit.alpha_min_, fit.alpha_1se_]
