@@ -21,6 +21,12 @@ def labels_of(z: Floats) -> NDArray[Any]:
     return (z[..., 0] > 0).astype(np.intp) if z.shape[-1] == 1 else z.argmax(axis=-1)
 
 
+def _listed_names(X: MatrixLike) -> list[str] | None:
+    """The names of a polars frame, which scikit-learn 1.6 does not find in a recent polars."""
+    names = getattr(X, "columns", None)
+    return names if isinstance(names, list) and all(isinstance(x, str) for x in names) else None
+
+
 class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     """A fitted logistic model, in scikit-learn's shapes."""
 
@@ -122,7 +128,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         sk.check_is_fitted(self)
         design = check_matrix(X)
-        sk.validate_data(self, X, reset=False, skip_check_array=True)
+        self._check_features(X)
         # Out of memory only the columns in use are read, and so only they are checked.
         if isinstance(design, SparseDesign):
             sk.assert_all_finite(design.values, input_name="X")
@@ -138,6 +144,18 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
             self.__dict__.pop("feature_names_in_", None)
         else:
             sk.validate_data(self, data.X, skip_check_array=True)
+            if names := _listed_names(data.X):
+                self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _check_features(self, X: MatrixLike) -> None:
+        names, fitted = _listed_names(X), getattr(self, "feature_names_in_", None)
+        if names is None or fitted is None:
+            sk.validate_data(self, X, reset=False, skip_check_array=True)
+        elif names != list(fitted):
+            raise ValueError(
+                "The feature names of X should match those that were passed during fit, in the "
+                f"same order: it has {np.array(names, dtype=object)}, but fit had {fitted}"
+            )
 
     def _previous_model(self, data: TrainingSet) -> tuple[Floats, Floats] | None:
         """A warm start, if the last fit had this shape."""

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from . import _sklearn as sk
 from ._classifier import LinearClassifier, labels_of
 from ._design.dense import DenseDesign
+from ._design.sparse import SparseDesign
 from ._results import Path
 from ._training import TrainingSet
 from ._types import Floats, Indices, MatrixLike
@@ -94,10 +95,14 @@ class PathScorer:
         self.params = dict({"sample_weight": data.sample_weight} if params is None else params)
         self.params = {name: value for name, value in self.params.items() if value is not None}
         self._in_memory: Any = None
-        if sp.issparse(data.X):
-            self._in_memory = data.X if data.X.format in ("csr", "csc") else data.X.tocsr()
-        elif isinstance(data.design, DenseDesign) and not data.design.remote:
-            self._in_memory = data.design.X
+        design = data.design
+        if sp.issparse(data.X) and data.X.format == "csr":
+            self._in_memory = data.X
+        elif isinstance(design, SparseDesign):  # in which repeated entries were added up safely
+            stored = (design.values[: design.nnz], design.rows[: design.nnz], design.starts)
+            self._in_memory = sp.csc_array(stored, design.shape)
+        elif isinstance(design, DenseDesign) and not design.remote:
+            self._in_memory = design.X
 
     def __call__(self, path: Path, test: Indices) -> Floats:
         data = self.data

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.metrics import f1_score, get_scorer, log_loss, make_scorer
@@ -58,6 +59,13 @@ def test_splits_may_skip_or_repeat_rows():
     X, y = make_data()
     splits = [*TimeSeriesSplit(2).split(X), (np.arange(100) % 60, np.arange(90) >= 60)]
     assert_allclose(validate(X, y, cv=splits).cv_scores_, sliced_scores(X, y, splits), atol=1e-5)
+
+
+def test_repeated_sparse_entries_do_not_overflow_in_held_out_rows():
+    X, y = make_data()
+    half = sp.coo_array((X > 0) * np.int8(100))
+    twice = sp.coo_array((np.tile(half.data, 2), np.tile(half.coords, 2)), X.shape)
+    assert_allclose(validate(twice, y).cv_scores_, validate(200.0 * (X > 0), y).cv_scores_, 1e-5)
 
 
 def test_scaling_is_learnt_inside_each_fold():

@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.feature_selection import SelectFromModel
-from sklearn.model_selection import GridSearchCV
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -122,6 +123,9 @@ def test_reordered_columns_are_refused(estimator, library):
     X, y = make_data()
     frame = library.DataFrame(dict(zip("abcdefgh", X.T, strict=True)))
     assert "".join(estimator.fit(frame, y).feature_names_in_) == "abcdefgh"
+    assert_allclose(
+        estimator.decision_function(frame), X @ estimator.coef_[0] + estimator.intercept_
+    )
     with pytest.raises(ValueError, match="feature names"):
         estimator.predict(frame[list("bacdefgh")])
     assert not hasattr(estimator.fit(X, y), "feature_names_in_")
@@ -145,6 +149,17 @@ def test_small_integers_are_never_converted(estimator, mapped, tmp_path):
         tracemalloc.stop()
     assert_array_equal(predicted, X[:, 0])
     assert peak < X.nbytes * (0.25 if mapped else 0.5)
+
+
+def test_a_dask_array_is_never_loaded(estimator, monkeypatch):
+    dask_array = pytest.importorskip("dask.array")
+    X, y = make_data()
+    expected = estimator.fit(X, y).predict_proba(X)
+    chunked = dask_array.from_array(X, chunks=(50, 5))
+    monkeypatch.setattr(dask_array.Array, "__array__", lambda *_, **__: pytest.fail("X was loaded"))
+    if hasattr(estimator, "cv"):
+        estimator.set_params(cv=StratifiedKFold(3), scoring=get_scorer("neg_log_loss"), n_jobs=2)
+    assert_allclose(estimator.fit(chunked, y).predict_proba(chunked), expected, atol=1e-4)
 
 
 def test_pickles_hold_no_samples_and_no_private_names(estimator):

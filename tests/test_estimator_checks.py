@@ -16,7 +16,7 @@ from ppdna.linear_model import LogisticRegression, LogisticRegressionCV
 # solved by different steps. Another has three samples in a class, which allows three folds.
 ESTIMATORS = [
     SparseLogisticRegression(tol=1e-13),
-    SparseLogisticRegressionCV(n_alphas=5, eps=0.01, cv=3),
+    SparseLogisticRegressionCV(n_alphas=5, eps=0.01, cv=3, tol=1e-13),
     LogisticRegression(tol=1e-12),
     LogisticRegressionCV(Cs=[0.1, 1], cv=3, tol=1e-12),
 ]
