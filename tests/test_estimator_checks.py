@@ -22,8 +22,8 @@ ESTIMATORS = [
 ]
 
 
-# Some checks fit separable data with no penalty.
-@pytest.mark.filterwarnings("ignore:.*separation:ppdna.ConvergenceWarning")
+# Some checks fit separable data with no penalty, or weights so uneven that 1e-13 is out of reach.
+@pytest.mark.filterwarnings("ignore:.*(separation|float64):ppdna.ConvergenceWarning")
 @parametrize_with_checks(ESTIMATORS)
 def test_scikit_learn_check(estimator, check):
     check(estimator)
