@@ -16,7 +16,8 @@ class Moments(NamedTuple):
     """Sums over each column, less a pivot that keeps a column far from 0 from cancelling.
 
     With d = X - pivots, the rows of `sums` are weights.d, weights.d^2, weights.|d| and probe.d.
-    A pivot is 0 or an entry of its column that has weight.
+    A pivot is 0 or an entry of its column that has weight. The third row serves only in bounds,
+    so it may be too large, as long as it is 0 for a constant column.
     """
 
     pivots: Floats
@@ -32,8 +33,11 @@ class Design(ABC):
     subset_share: float = 0.0
     # Whether a pass costs far more than arithmetic would say, as from a disk or on a cluster.
     remote: bool = False
-    # Passes made over the matrix, a pass over some columns counting as one.
+    # Passes made over the matrix, a pass over some columns counting as one. So does taking columns
+    # from a file in row order or from chunks, where their neighbours are read with them.
     n_passes: int = 0
+    # Bytes for each entry that `take` holds on the way to the block.
+    staging_bytes: int = 0
 
     @abstractmethod
     def moments(self, weights: Floats, probe: Floats) -> Moments:

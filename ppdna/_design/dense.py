@@ -1,7 +1,7 @@
 """A NumPy array or memory map, of any real type and any strides."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,20 @@ from .base import KERNEL_DTYPES, Design, Moments
 
 # Entries converted at a time, where the kernels cannot read X in place.
 TILE_ENTRIES = 1 << 17
+# A pass finishes with this much of a file before it goes on. The kernels revisit pages, and would
+# otherwise fetch them again from a file that is larger than the page cache.
+SLAB_BYTES = 64 * 2**20
 
 
 def _is_mapped(array: Any) -> bool:
     while array is not None and not isinstance(array, mmap.mmap):
-        array = getattr(array, "base", None)
+        array = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
     return array is not None
+
+
+def _cut(whole: slice, length: int) -> list[slice]:
+    starts = range(whole.start, whole.stop, length)
+    return [slice(start, min(start + length, whole.stop)) for start in starts]
 
 
 class DenseDesign(Design):
@@ -28,61 +36,101 @@ class DenseDesign(Design):
         self.shape = (X.shape[0], X.shape[1])
         self.remote = _is_mapped(X)
         self._in_place = X.dtype in KERNEL_DTYPES and X.flags.aligned and X.itemsize in X.strides
-        self._by_columns = self._in_place and X.strides[0] == X.itemsize
+        # NumPy may hand the kernels a single row with any stride.
+        self._column_major = len(X) > 1 and abs(X.strides[0]) <= abs(X.strides[1])
+        self._by_columns = self._in_place and self._column_major and X.strides[0] == X.itemsize
         # Picking entries out of rows wastes most of each cache line, or of each page on disk.
         self.subset_share = 0.8 if self._by_columns else 0 if self.remote else X.itemsize / 128
+        self._file_of_rows = self.remote and not self._column_major
+        if self._file_of_rows and not self._in_place:
+            self.staging_bytes = X.itemsize
 
-    def _tiles(self, start: int, stop: int) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
-        """Pieces of X[:, start:stop] that the kernels can read, in the order of memory."""
-        X, m = self.X, self.shape[0]
+    def _slabs(self) -> list[tuple[slice, slice]]:
+        """The rows and columns of consecutive stretches of the file, or all of an array."""
+        m, n = self.shape
+        rows, columns, entries = slice(0, m), slice(0, n), SLAB_BYTES // self.X.itemsize
+        if not self.remote:
+            return [(rows, columns)]
+        if self._column_major:
+            return [(rows, span) for span in _cut(columns, max(1, entries // m))]
+        return [(band, columns) for band in _cut(rows, max(1, entries // n))]
+
+    def _tiles(self, rows: slice, columns: slice) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
+        """Pieces of X[rows, columns] that the kernels can read, in the order of memory."""
         if self._in_place:
-            yield slice(None), slice(start, stop), X[:, start:stop]
+            yield rows, columns, self.X[rows, columns]
             return
-        if abs(X.strides[0]) <= abs(X.strides[1]):
-            height = min(m, TILE_ENTRIES // 8)
-            width = TILE_ENTRIES // height
-            corners = ((i, j) for j in range(start, stop, width) for i in range(0, m, height))
+        if self._column_major:
+            height = min(rows.stop - rows.start, TILE_ENTRIES // 8)
+            bands, spans = _cut(rows, height), _cut(columns, TILE_ENTRIES // height)
+            places = ((band, span) for span in spans for band in bands)
         else:
-            width = min(stop - start, TILE_ENTRIES // 48)
-            height = TILE_ENTRIES // width
-            corners = ((i, j) for i in range(0, m, height) for j in range(start, stop, width))
-        for i, j in corners:
-            rows, columns = slice(i, i + height), slice(j, min(j + width, stop))
-            yield rows, columns, X[rows, columns].astype(np.float64)
+            width = min(columns.stop - columns.start, TILE_ENTRIES // 48)
+            bands, spans = _cut(rows, TILE_ENTRIES // width), _cut(columns, width)
+            places = ((band, span) for band in bands for span in spans)
+        for band, span in places:
+            yield band, span, self.X[band, span].astype(np.float64)
+
+    def _visit(
+        self,
+        rows: slice,
+        columns: slice,
+        action: Callable[[slice, slice, NDArray[Any]], None],
+        cost: int = 1,
+    ) -> None:
+        """Act on each tile of a slab. Threads share out the columns."""
+
+        def act(start: int, stop: int) -> None:
+            for tile in self._tiles(rows, slice(columns.start + start, columns.start + stop)):
+                action(*tile)
+
+        width = columns.stop - columns.start
+        over_ranges(act, width, cost * width * (rows.stop - rows.start))
 
     def moments(self, weights: Floats, probe: Floats) -> Moments:
         self.n_passes += 1
-        pivots = self.X[weights.argmax()].astype(np.float64)
-        sums = np.zeros((4, self.shape[1]))
+        pivot_row = self.X[weights.argmax()]
+        pivots, sums = np.empty(self.shape[1]), np.zeros((4, self.shape[1]))
 
-        def add(start: int, stop: int) -> None:
-            for rows, span, tile in self._tiles(start, stop):
-                _kernels.dense_moments(
-                    tile, pivots[span], weights[rows], probe[rows], sums[:, span]
-                )
+        def add(rows: slice, span: slice, tile: NDArray[Any]) -> None:
+            _kernels.dense_moments(tile, pivots[span], weights[rows], probe[rows], sums[:, span])
 
-        over_ranges(add, self.shape[1], self.X.size)
+        for rows, columns in self._slabs():
+            if rows.start == 0:  # slab by slab, as one row of a file of columns spans all of it
+                pivots[columns] = pivot_row[columns]
+            self._visit(rows, columns, add)
         return Moments(pivots, sums)
 
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
-        n = self.shape[1] if columns is None else len(columns)
-        self.n_passes += n > 0
-        if columns is not None and n and not self._by_columns:
-            return DenseDesign(
-                self.X.take(columns, axis=1) if self.X.flags.c_contiguous else self.X[:, columns]
-            ).products(vectors)
+        if columns is not None:
+            return self._some_products(vectors, columns)
+        self.n_passes += 1
+        out = np.zeros((len(vectors), self.shape[1]))
+
+        def add(rows: slice, span: slice, tile: NDArray[Any]) -> None:
+            piece = np.ascontiguousarray(vectors[:, rows])
+            _kernels.dense_products(tile, None, piece, out[:, span])
+
+        for slab in self._slabs():
+            self._visit(*slab, add, cost=1 + len(vectors) // 8)
+        return out
+
+    def _some_products(self, vectors: Floats, columns: Indices) -> Floats:
+        X, n = self.X, len(columns)
+        if n == 0:
+            return np.zeros((len(vectors), 0))
+        if self.remote and not self._by_columns:  # a copy of the columns might not fit
+            return self.products(vectors).take(columns, axis=1)
+        self.n_passes += 1
+        if not self._by_columns:
+            chosen = X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
+            return DenseDesign(chosen).products(vectors)
         out = np.zeros((len(vectors), n))
 
         def add(start: int, stop: int) -> None:
-            if columns is not None:
-                _kernels.dense_products(self.X, columns[start:stop], vectors, out[:, start:stop])
-                return
-            for rows, span, tile in self._tiles(start, stop):
-                piece = np.ascontiguousarray(vectors[:, rows])
-                _kernels.dense_products(tile, None, piece, out[:, span])
+            _kernels.dense_products(X, columns[start:stop], vectors, out[:, start:stop])
 
-        if n:
-            over_ranges(add, n, n * self.shape[0] * (1 + len(vectors) // 8))
+        over_ranges(add, n, n * self.shape[0] * (1 + len(vectors) // 8))
         return out
 
     def take(
@@ -93,22 +141,38 @@ class DenseDesign(Design):
         spreads: Floats,
         borrow: bool = True,
     ) -> None:
+        self.n_passes += self._file_of_rows
+        X = self.X
         if self._in_place:
-            block.append_dense(self.X, columns, means, spreads, borrow)
+            block.append_dense(X, columns, means, spreads, borrow)
             return
-        width = max(16, 32 * TILE_ENTRIES // self.shape[0])
-        for start in range(0, len(columns), width):
-            span = slice(start, start + width)
-            tile = np.asfortranarray(self.X[:, columns[span]], dtype=np.float64)
-            positions = np.arange(tile.shape[1])
-            block.append_dense(tile, positions, means[span], spreads[span], False)
+        if self._file_of_rows:  # gather first, or each tile below would read the file again
+            X = np.empty((self.shape[0], len(columns)), X.dtype, order="F")
+            for band in self._bands(len(columns), self.shape[1]):
+                X[band] = self.X[band, columns]
+            columns = np.arange(len(columns))
+        for span in _cut(slice(0, len(columns)), max(1, 8 * TILE_ENTRIES // self.shape[0])):
+            tile = np.asfortranarray(X[:, columns[span]], dtype=np.float64)
+            block.append_dense(tile, np.arange(tile.shape[1]), means[span], spreads[span], False)
+
+    def _bands(self, n_chosen: int, n_spanned: int) -> list[slice]:
+        """Rows few enough that the chosen entries are small, and those spanned are one slab."""
+        height = min(
+            8 * TILE_ENTRIES // max(n_chosen, 1), SLAB_BYTES // (n_spanned * self.X.itemsize)
+        )
+        return _cut(slice(0, self.shape[0]), max(1, height))
 
     def multiply(self, columns: Indices, coefs: Floats) -> Floats:
-        out = np.empty((self.shape[0], coefs.shape[1]))
-        height = max(1, 8 * TILE_ENTRIES // max(len(columns), 1))
-        for top in range(0, self.shape[0], height):
-            tile = self.X[top : top + height, columns].astype(np.float64, copy=False)
-            out[top : top + height] = tile @ coefs
+        out = np.zeros((self.shape[0], coefs.shape[1]))
+        if not len(columns):
+            return out
+        self.n_passes += self._file_of_rows
+        # Few columns at a time from a file of columns, so that their pages are fetched once.
+        width = 64 if self.remote and self._column_major else len(columns)
+        for span in _cut(slice(0, len(columns)), width):
+            for band in self._bands(width, self.shape[1] if self._file_of_rows else width):
+                tile = self.X[band, columns[span]].astype(np.float64, copy=False)
+                out[band] += tile @ coefs[span]
         return out
 
     def column(self, j: int) -> Any:

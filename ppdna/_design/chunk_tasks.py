@@ -1,0 +1,115 @@
+"""What runs where a chunk of X is, and how the results of several chunks combine.
+
+A result that will be reduced has three axes: its own, then the chunks' rows and columns.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Floats, Indices
+from .local import local_design
+
+# The rows of a summary: `Moments`, then facts about the rows that it covers.
+PIVOT, FIRST, SECOND, MASS, PRODUCT, WEIGHT, PROBE, ENTRIES, HEAVIEST = range(9)
+SUMMARY_ROWS = HEAVIEST + 1
+
+
+class ChunkError(ValueError):
+    """A chunk was read, and is not a piece of a matrix of numbers."""
+
+
+def on_chunk(
+    task: Callable[..., Any],
+    sizes: tuple[tuple[int, ...], ...],
+    chunk: Any,
+    *operands: Any,
+    block_id: tuple[int, ...] = (0, 0),
+) -> Any:
+    """Run task(chunk, *operands). Dask does not check a chunk's shape, and the kernels trust it."""
+    i, j = block_id[-2:]
+    declared = (sizes[0][i], sizes[1][j])
+    if not (isinstance(chunk, np.ndarray) or sp.issparse(chunk)):
+        raise ChunkError(
+            f"chunk {(i, j)} of X must be a NumPy array or a SciPy sparse matrix, "
+            f"not {type(chunk).__name__}"
+        )
+    if chunk.shape != declared:
+        raise ChunkError(
+            f"chunk {(i, j)} of X has shape {chunk.shape}, where X.chunks says {declared}"
+        )
+    try:
+        with np.errstate(all="ignore"):  # the caller finds NaN and inf in the result
+            return task(chunk, *operands)
+    except (TypeError, ValueError) as error:
+        raise ChunkError(f"{error}, in chunk {(i, j)}") from error
+
+
+def shape_of(chunk: Any) -> Any:
+    return np.reshape(chunk.shape, (2, 1, 1))
+
+
+def summarize(chunk: Any, weights_and_probe: Floats) -> Floats:
+    summary = np.zeros((SUMMARY_ROWS, chunk.shape[1]))
+    if 0 not in chunk.shape:
+        design = local_design(chunk)
+        weights, probe = np.ascontiguousarray(weights_and_probe.T)
+        # Rows with no weight are still checked for NaN, which shows in the probe's product.
+        has_weight = weights.any()
+        summary[PIVOT], summary[FIRST:WEIGHT] = design.moments(weights + (not has_weight), probe)
+        if not has_weight:
+            summary[FIRST:PRODUCT] = 0
+        summary[WEIGHT], summary[PROBE] = weights.sum(), probe.sum()
+        summary[ENTRIES], summary[HEAVIEST] = design.column_entries(), weights.max()
+    return summary[:, None]
+
+
+def merge_summaries(parts: Floats, axis: Any = None, keepdims: bool = True) -> Floats:
+    """Move the sums of chunks that lie above one another to one pivot, and add them.
+
+    Agreeing on the pivots beforehand would cost a pass. The price is that MASS becomes a bound.
+    """
+    leader = np.take_along_axis(parts, parts[HEAVIEST].argmax(axis=0)[None, None], axis=1)
+    moved = parts.copy()
+    with np.errstate(all="ignore"):
+        shift = parts[PIVOT] - leader[PIVOT]
+        weighted_shift = shift * parts[WEIGHT]
+        moved[FIRST] += weighted_shift
+        moved[SECOND] += shift * (2 * parts[FIRST] + weighted_shift)
+        moved[MASS] += np.abs(weighted_shift)
+        moved[PRODUCT] += shift * parts[PROBE]
+        merged = moved.sum(axis=1, keepdims=True)
+    merged[[PIVOT, HEAVIEST]] = leader[[PIVOT, HEAVIEST]]
+    return merged if keepdims else merged[:, 0]
+
+
+def add_up(parts: Floats, axis: Any, keepdims: bool) -> Floats:
+    with np.errstate(all="ignore"):
+        return parts.sum(axis=axis, keepdims=keepdims)
+
+
+def unchanged(part: Floats, axis: Any, keepdims: bool) -> Floats:
+    return part
+
+
+def products(chunk: Any, vectors: Floats) -> Floats:
+    """`vectors` has a column for each vector."""
+    if 0 in chunk.shape:
+        return np.zeros((vectors.shape[1], 1, chunk.shape[1]))
+    return local_design(chunk).products(np.ascontiguousarray(vectors.T))[:, None]
+
+
+def multiply(chunk: Any, positions: Indices, coefs: Floats) -> Floats:
+    """`positions` is one row, and `coefs` has a row for each model."""
+    if 0 in chunk.shape:
+        return np.zeros((len(coefs), chunk.shape[0], 1))
+    return local_design(chunk).multiply(positions[0], coefs.T).T[:, :, None]
+
+
+def pick(chunk: Any, positions: Indices) -> Any:
+    """Some columns, in the chunk's own type, which is the cheapest to send."""
+    if sp.issparse(chunk):
+        return sp.csc_array(chunk)[:, positions[0]]
+    return np.asarray(chunk)[:, positions[0]]

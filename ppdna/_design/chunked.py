@@ -1,0 +1,165 @@
+"""A Dask array. Each pass is one graph, run by whichever scheduler the caller has made current.
+
+Vectors go into the graph and are not scattered, so Dask can redo whatever a lost worker held.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import Block
+from .._types import Floats, Indices
+from . import chunk_tasks
+from .base import Design, Moments
+from .local import check_shape_and_type, local_design
+
+# Without an example of a result, Dask would call each task on made-up chunks to find one.
+NO_RESULT = np.empty((0, 0, 0))
+
+
+class Selection(NamedTuple):
+    """Some columns of X, grouped by the strip of chunks that holds them."""
+
+    order: Indices  # sorts the columns
+    counts: tuple[int, ...]  # in each strip
+    strips: list[int]  # those that hold any
+    positions: Any  # within the strips, as a Dask array of one row
+
+
+class DaskDesign(Design):
+    remote = True
+
+    def __init__(self, X: Any) -> None:
+        if not isinstance(X, da.Array):
+            raise TypeError(
+                f"X is a lazy {type(X).__name__}, which would be loaded whole; pass its Dask "
+                "array, such as X.to_dask_array() of a data frame or X.data of an xarray"
+            )
+        check_shape_and_type(X.shape, X.dtype)
+        self.X = X
+        self.sizes = self._measure_chunks() if np.isnan(X.shape).any() else X.chunks
+        self.shape = (sum(self.sizes[0]), sum(self.sizes[1]))
+        check_shape_and_type(self.shape, X.dtype)
+        self.staging_bytes = X.dtype.itemsize
+        self._edges = np.cumsum((0, *self.sizes[1]))
+        self._entries = float(self.shape[0])
+
+    def _measure_chunks(self) -> tuple[tuple[int, ...], ...]:
+        """As `compute_chunk_sizes`, which would change the caller's array."""
+        ones = [(1,) * count for count in self.X.numblocks]
+        shapes = self.X.map_blocks(
+            chunk_tasks.shape_of, new_axis=0, chunks=(2, *ones), meta=NO_RESULT.astype(np.intp)
+        )
+        heights, widths = self._run(shapes)[0]
+        return tuple(heights[:, 0].tolist()), tuple(widths[0].tolist())
+
+    def _run(self, *results: Any) -> list[Any]:
+        self.n_passes += 1
+        try:
+            return list(dask.compute(*results))
+        except chunk_tasks.ChunkError as error:
+            raise ValueError(str(error)) from error
+        except MemoryError:
+            raise
+        except Exception as error:  # a store or a user's loader can raise anything
+            raise OSError(
+                f"a chunk of X could not be read: {type(error).__name__}: {error}"
+            ) from error
+
+    def _map(self, task: Callable[..., Any], *operands: Any, chunks: tuple[Any, ...]) -> Any:
+        """Dask fuses this with the reading of a chunk, so that the chunk itself never travels."""
+        return da.map_blocks(
+            partial(chunk_tasks.on_chunk, task, self.sizes),
+            self.X,
+            *operands,
+            token=f"ppdna-{task.__name__}",
+            new_axis=0,
+            chunks=chunks,
+            meta=NO_RESULT,
+        )
+
+    def _map_with_vectors(self, task: Callable[..., Any], vectors: Floats, depth: int) -> Any:
+        """The chunks of one band of rows share one piece of the vectors."""
+        heights, widths = self.sizes
+        pieces = da.from_array(vectors.T, chunks=(heights, -1), name=False)
+        return self._map(task, pieces, chunks=(depth, (1,) * len(heights), widths))
+
+    def _select(self, columns: Indices) -> Selection:
+        order = np.argsort(columns)
+        strips = np.searchsorted(self._edges, columns[order], side="right") - 1
+        counts = tuple(np.bincount(strips, minlength=len(self.sizes[1])).tolist())
+        positions = (columns[order] - self._edges[strips])[None]
+        pieces = da.from_array(positions, chunks=(1, counts), name=False)
+        return Selection(order, counts, np.unique(strips).tolist(), pieces)
+
+    def moments(self, weights: Floats, probe: Floats) -> Moments:
+        parts = self._map_with_vectors(
+            chunk_tasks.summarize, np.stack((weights, probe)), chunk_tasks.SUMMARY_ROWS
+        )
+        summary = self._run(_reduce(parts, chunk_tasks.merge_summaries, axis=1))[0]
+        self._entries = float(summary[chunk_tasks.ENTRIES].mean())
+        self.sparse = self._entries < self.shape[0]
+        sums = summary[chunk_tasks.FIRST : chunk_tasks.PRODUCT + 1]
+        return Moments(summary[chunk_tasks.PIVOT].copy(), sums.copy())
+
+    def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
+        if columns is not None and not len(columns):
+            return np.zeros((len(vectors), 0))
+        parts = self._map_with_vectors(chunk_tasks.products, vectors, len(vectors))
+        total = _reduce(parts, chunk_tasks.add_up, axis=1)
+        result = self._run(total if columns is None else total[:, columns])[0]
+        return np.require(result, requirements=["C", "W"])
+
+    def _gather(self, columns: Indices) -> tuple[Any, Indices]:
+        """A local matrix, and where in it each of the columns is. Reads only their strips."""
+        selection, heights = self._select(columns), self.sizes[0]
+        picked = self._map(
+            chunk_tasks.pick, selection.positions, chunks=(1, heights, selection.counts)
+        )
+        wanted = picked.to_delayed()[0][np.flatnonzero(heights)][:, selection.strips]
+        grid = np.empty(wanted.shape, dtype=object)
+        for place, piece in zip(np.ndindex(grid.shape), self._run(*wanted.flat), strict=True):
+            grid[place] = piece
+        return _join(grid), np.argsort(selection.order)
+
+    def take(
+        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+    ) -> None:
+        matrix, places = self._gather(columns)
+        local_design(matrix).take(places, block, means, spreads, borrow=False)
+
+    def multiply(self, columns: Indices, coefs: Floats) -> Floats:
+        if not len(columns):
+            return np.zeros((self.shape[0], coefs.shape[1]))
+        selection = self._select(columns)
+        pieces = da.from_array(coefs[selection.order].T, chunks=(-1, selection.counts), name=False)
+        chunks = (coefs.shape[1], self.sizes[0], (1,) * len(selection.counts))
+        parts = self._map(chunk_tasks.multiply, selection.positions, pieces, chunks=chunks)
+        total = _reduce(parts.blocks[:, :, selection.strips], chunk_tasks.add_up, axis=2)
+        return self._run(total)[0].T
+
+    def column(self, j: int) -> Any:
+        return local_design(self._gather(np.array([j]))[0]).column(0)
+
+    def column_entries(self) -> float:
+        return self._entries
+
+
+def _reduce(parts: Any, merge: Callable[..., Floats], axis: int) -> Any:
+    """A tree of merges on the workers."""
+    return da.reduction(
+        parts, chunk_tasks.unchanged, merge, axis=axis, dtype=np.float64, meta=np.empty((0, 0))
+    )
+
+
+def _join(grid: Any) -> Any:
+    """One matrix from a grid of pieces, which is sparse if any of them is."""
+    if any(sp.issparse(piece) for piece in grid.flat):
+        rows = [[sp.csc_array(piece, dtype=np.float64) for piece in row] for row in grid]
+        return sp.block_array(rows, format="csc")
+    return np.block([[piece.T for piece in strip] for strip in grid.T]).T
