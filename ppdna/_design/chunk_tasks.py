@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from .._types import Floats, Indices
 from .local import local_design
+from .sparse import _by_columns
 
 # The rows of a summary: `Moments`, then facts about the rows that it covers.
 PIVOT, FIRST, SECOND, MASS, PRODUCT, WEIGHT, PROBE, ENTRIES, HEAVIEST = range(9)
@@ -111,5 +112,5 @@ def multiply(chunk: Any, positions: Indices, coefs: Floats) -> Floats:
 def pick(chunk: Any, positions: Indices) -> Any:
     """Some columns, in the chunk's own type, which is the cheapest to send."""
     if sp.issparse(chunk):
-        return sp.csc_array(chunk)[:, positions[0]]
+        return _by_columns(chunk)[:, positions[0]]
     return np.asarray(chunk)[:, positions[0]]
