@@ -14,8 +14,10 @@ from ._working_set import WorkingSet
 
 SOLVED, CONVERGED = int(_kernels.Outcome.SOLVED), int(_kernels.Outcome.CONVERGED)
 
-# An objective this small is the sign of separated classes, if nothing is penalized.
-VANISHED = 1e-11
+# An objective this small means separated classes, if nothing is penalized or bounded.
+SEPARATED = 1e-11
+# And below this the dual point's probabilities cannot be held, so that no gap can be proven.
+UNDERFLOWING = 1e-60
 # Outer iterations in a row that may pass with no gain in objective or error.
 PATIENCE = 12
 # Alphas count as neighbours on a path while each is at least this share of the one before.
@@ -25,6 +27,7 @@ COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
 
 
 CUTS = 3
+FAINT = 1e-6
 TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
 
 
@@ -43,11 +46,11 @@ class TunedSigma:
         self.c = WARM if near else COLD if rough else TIGHT
         return self.c / max(self.newton.curvature(), 1e-100)
 
-    def update(self, solved: bool, n_damped: int) -> float:
+    def update(self, solved: bool, damped: bool, gain: float) -> float:
         if not solved:
             self.c, self.n_cuts = max(self.c / CUT, 1e-2), self.n_cuts + 1
-        else:
-            self.c = min(self.c * (UP if n_damped == 0 else UP2), LARGEST)
+        elif not damped and self.newton.proximal_term > FAINT * gain:
+            self.c = min(self.c * UP, LARGEST)
         return self.c / max(self.newton.curvature(), 1e-100)
 
 
@@ -61,11 +64,19 @@ class PaperSigma:
         self.sigma, self.kkt1 = 40 / alpha, 0.0
         return self.sigma
 
-    def update(self, solved: bool, n_damped: int) -> float:
+    def update(self, solved: bool, damped: bool, gain: float) -> float:
         kkt1 = self.newton.kkt1()
         growth = 1.01 if kkt1 < 0.01 * self.kkt1 else 1
         self.sigma, self.kkt1 = min(5e4, growth * self.sigma), kkt1
         return self.sigma
+
+
+def _paper_dual(problem: Problem) -> Floats:
+    """Where the paper begins every problem: at w = 0, with p = 2e-7 for each wrong label."""
+    if problem.K == 1:
+        return 2e-7 * (1 - 2.0 * problem.codes) * problem.weights
+    is_label = problem.codes == np.arange(problem.K)[:, None]
+    return (2e-7 * np.where(is_label, 1 - problem.K, 1) * problem.weights).ravel()
 
 
 class ProximalPoint:
@@ -93,13 +104,15 @@ class ProximalPoint:
         self.last_solved = math.nan
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
-        self.unpenalized = working.penalty.n_free + working.first == working.size
+        unpenalized = working.penalty.n_free + working.first == working.size
+        self.vanished = SEPARATED if unpenalized and self.problem.lower is None else UNDERFLOWING
         self.newton.load(working.block, working.penalty, kept, self.past_alpha > 0)
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
         self.newton.advance(0)
         self.past_alpha, self.alpha = self.alpha if alpha < self.alpha else math.nan, alpha
         self.newton.restart(variables, dual)
+        self.guessed = dual is None
         self.last_solved = alpha
 
     def mark_in_use(self, needed: Mask) -> None:
@@ -120,7 +133,10 @@ class ProximalPoint:
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
     ) -> Report:
         newton, options = self.newton, self.options
+        if not self.tuned and not self.guessed:
+            newton.restart(np.zeros_like(variables), _paper_dual(self.problem))
         sigma = self.rule.begin(alpha, self._predict(alpha), tol >= ROUGH)
+        self.guessed = False
         first_step = newton.n_steps
         status: Status = "max_iter"
         least_objective, least_error, idle, k = newton.objective, math.inf, 0, 0
@@ -141,24 +157,30 @@ class ProximalPoint:
                 break
 
             objective = newton.objective
-            if (tol >= ROUGH and self.tuned and outcome == SOLVED and n_damped == newton.n_damped
-                    and least_objective - objective < GAIN * (first_objective - objective)):
+            if (
+                tol >= ROUGH
+                and self.tuned
+                and outcome == SOLVED
+                and n_damped == newton.n_damped
+                and least_objective - objective < GAIN * (first_objective - objective)
+            ):
                 status = "converged"
                 break
+            gain = max(least_objective - objective, 1e-15 * objective)
             gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
             idle = 0 if gained else idle + 1
             if best and objective <= least_objective:
                 best = self._copy_point(variables, dual)
             least_objective = min(least_objective, objective)
             least_error = min(least_error, newton.error)
-            if idle == PATIENCE or objective < (VANISHED if self.unpenalized else 1e-60):
+            if idle == PATIENCE or objective < self.vanished:
                 status = "stalled"
                 break
             if outcome != SOLVED and self.tuned:  # begin again from the gradient of the loss
                 newton.restart(None, None)
                 newton.set_alpha(alpha)
             # Step 3.
-            sigma = self.rule.update(outcome == SOLVED, newton.n_damped - n_damped)
+            sigma = self.rule.update(outcome == SOLVED, newton.n_damped > n_damped, gain)
 
         if best and status != "converged":  # the tuned iterates never get worse; the paper's may
             newton.restart(*best)
