@@ -3,7 +3,7 @@
 All are proximal Newton methods with coordinate descent inside. They treat the intercept as a last
 coordinate without a penalty, and share this signature:
 
-    solver(X, y, alpha, *, coef=None, intercept=0.0, tol=1e-6, max_seconds=inf, max_outer=500)
+    solver(X, y, alpha, *, coef=None, intercept=0.0, tol=1e-6, max_outer=500)
 
 X is dense float64 in Fortran order and y holds -1 and +1. `alpha` is a number or one for each
 column. `coef` and `intercept` are the start, and `tol` bounds the paper's R_kkt.
@@ -12,7 +12,6 @@ IRPN's constants are those of its authors' code, except the rule for its ridge. 
 of PNT's constants are recalled from the papers, and were not checked against them.
 """
 
-import time
 from functools import wraps
 from typing import NamedTuple
 
@@ -97,29 +96,18 @@ def _solver(steps):
     """Make a solver from a generator of (next iterate, passes), by adding the stopping rules."""
 
     @wraps(steps, assigned=("__name__", "__doc__"))
-    def solve(
-        X, y, alpha, *, coef=None, intercept=0.0, tol=1e-6, max_seconds=np.inf, max_outer=500
-    ):
-        deadline = time.perf_counter() + max_seconds
+    def solve(X, y, alpha, *, coef=None, intercept=0.0, tol=1e-6, max_outer=500):
         kernels.seed(0)
         x = np.append(np.zeros(X.shape[1]) if coef is None else coef, intercept)
         penalties = np.append(np.broadcast_to(alpha, X.shape[1]), 0.0)
-        started = time.perf_counter()
         point = Iterate(X, y, penalties, x, kernels.product(X, x))
-        pass_seconds = time.perf_counter() - started
-
-        def affordable_passes():
-            # Compiled code reads no clock, so the time that is left reaches it as a pass count.
-            return int(np.clip((deadline - time.perf_counter()) / pass_seconds, 1, MAX_PASSES))
-
-        iterates = steps(point, affordable_passes)
+        iterates = steps(point)
         n_outer = n_inner = 0
-        while point.kkt > tol and n_outer < max_outer and time.perf_counter() < deadline:
+        while point.kkt > tol and n_outer < max_outer:
             point, passes = next(iterates)
             n_outer, n_inner = n_outer + 1, n_inner + passes
 
-        limit = "iteration cap" if n_outer == max_outer else "time cap"
-        status = "converged" if point.kkt <= tol else limit
+        status = "converged" if point.kkt <= tol else "max_iter"
         x = point.model.x
         return Result(x[:-1], x[-1], point.objective, point.kkt, n_outer, n_inner, status)
 
@@ -127,7 +115,7 @@ def _solver(steps):
 
 
 @_solver
-def new_glmnet(point, affordable_passes):
+def new_glmnet(point):
     """newGLMNET (Yuan, Ho and Lin, 2012), with shrinking in both of its loops."""
     margin = np.inf
     inner_tolerance = kernels.violations(point.model).sum()
@@ -136,7 +124,7 @@ def new_glmnet(point, affordable_passes):
         is_settled = (model.x == 0) & (np.abs(model.gradient) < model.penalties - margin)
         margin = kernels.violations(model).max() / len(point.y)
         z, passes = kernels.descend_with_shrinking(
-            point.X, model, 1e-12, np.flatnonzero(~is_settled), inner_tolerance, affordable_passes()
+            point.X, model, 1e-12, np.flatnonzero(~is_settled), inner_tolerance, MAX_PASSES
         )
         if passes == 1:
             inner_tolerance /= 4
@@ -146,21 +134,21 @@ def new_glmnet(point, affordable_passes):
 
 
 @_solver
-def irpn(point, affordable_passes):
+def irpn(point):
     """The inexact regularized proximal Newton method (Yue, Zhou and So, 2019)."""
     while True:
         residual = point.residual
         ridge = 1e-6 * residual**RHO
         inner_tolerance = 0.5 * min(residual, residual ** (1 + RHO))
         z, passes = kernels.descend_to_residual(
-            point.X, point.model, ridge, inner_tolerance, affordable_passes()
+            point.X, point.model, ridge, inner_tolerance, MAX_PASSES
         )
         point = point.backtrack(z, 0.25, lambda _, x, at=point: 0.25 * at.linear_decrease(x))
         yield point, passes
 
 
 @_solver
-def pnt(point, affordable_passes):
+def pnt(point):
     """The proximal Newton-type method (Mordukhovich, Yuan, Zeng and Zhang, 2022)."""
     ceiling, last_full_residual = 2 * point.objective, point.residual
     while True:
@@ -168,7 +156,7 @@ def pnt(point, affordable_passes):
         ridge = min(1e-4, 1e-8 * residual**RHO)
         inner_tolerance = 0.9 * min(1, residual**RHO) * residual
         z, passes = kernels.descend_to_residual(
-            point.X, point.model, ridge, inner_tolerance, affordable_passes()
+            point.X, point.model, ridge, inner_tolerance, MAX_PASSES
         )
         full = point.moved_to(z, kernels.product(point.X, z))
         slope = 0.1 * ridge * np.sum((z - point.model.x) ** 2)
