@@ -2,9 +2,22 @@ project(
   'ppdna',
   'c',
   'cython',
-  version: '0.1.0',
+  # The package states its version, so that importing it needs no installed metadata.
+  version: run_command(
+    find_program('python3'),
+    '-c',
+    'import re, sys; print(re.findall("__version__ = .(.+).", open(sys.argv[1]).read())[0])',
+    files('ppdna/__init__.py'),
+    check: true,
+  ).stdout().strip(),
+  license: 'BSD-3-Clause',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release', 'c_std=c11'],
+  default_options: [
+    'buildtype=release',
+    'c_std=c11',
+    # The stable ABI makes each call into the extension dearer: see docs/development.md.
+    'python.allow_limited_api=false',
+  ],
 )
 
 py = import('python').find_installation(pure: false)
@@ -49,6 +62,12 @@ foreach name, flags : instruction_sets
   )
 endforeach
 
+# Python's raw allocator is in the stable ABI only from 3.13.
+allocator_flags = []
+if get_option('python.allow_limited_api')
+  allocator_flags += ['-DPyMem_RawMalloc=malloc', '-DPyMem_RawFree=free']
+endif
+
 checked = get_option('bounds_checks') ? 'True' : 'False'
 py.extension_module(
   '_kernels',
@@ -60,10 +79,15 @@ py.extension_module(
     '-X',
     'boundscheck=@0@,initializedcheck=@0@'.format(checked),
   ],
-  c_args: dispatch_flags + cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno'),
+  c_args: [
+    dispatch_flags,
+    allocator_flags,
+    cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno'),
+  ],
   include_directories: 'csrc',
   link_with: loops,
   dependencies: libm,
+  limited_api: '3.11',
   subdir: 'ppdna',
   install: true,
 )
@@ -73,4 +97,6 @@ install_subdir(
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
   exclude_directories: ['__pycache__', '_design/__pycache__'],
+  # An extension that was copied into the checkout must not replace the one just built.
+  exclude_files: ['_kernels' + py.get_variable('EXT_SUFFIX', '.pyd'), '_kernels.abi3.so'],
 )

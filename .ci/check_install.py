@@ -1,0 +1,41 @@
+"""Solve a path with the installed ppdna, on each instruction set, and check it with NumPy."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import scipy
+from scipy.special import expit
+
+import ppdna
+from ppdna import _kernels
+
+package = Path(ppdna.__file__).parent
+assert "site-packages" in package.parts, f"{package} is not an installed copy"
+assert (package / "py.typed").is_file()
+assert ppdna.__version__ == metadata.version("ppdna")
+
+generator = np.random.default_rng(0)
+X = generator.standard_normal((203, 1001)) * (generator.random((203, 1001)) < 0.2)
+X = X.astype(np.float32).astype(np.float64)  # so that float32 holds the same problem
+y = X[:, :10].sum(axis=1) + generator.logistic(size=len(X)) > 0
+layouts = [X, np.asfortranarray(X), X.astype(np.float32), scipy.sparse.csc_array(X)]
+
+for name in _kernels.instruction_sets():
+    _kernels.select_instruction_set(name)
+    for matrix in layouts:
+        path = ppdna.solve_path(matrix, y, n_alphas=20, tol=1e-10)
+        assert path.converged, path.statuses
+        for solution in path:
+            residuals = (expit(X @ solution.coef + solution.intercept) - y) / len(y)
+            # At the optimum this is a subgradient of the L1 norm, and the residuals sum to 0.
+            subgradient, support = -X.T @ residuals / solution.alpha, solution.coef != 0
+            assert np.abs(subgradient).max() < 1.001
+            assert np.allclose(subgradient[support], np.sign(solution.coef[support]), atol=1e-3)
+            assert abs(residuals.sum()) < 1e-5
+
+print(
+    f"ok: ppdna {ppdna.__version__} ({', '.join(_kernels.instruction_sets())}), "
+    f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+)
