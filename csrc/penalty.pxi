@@ -180,10 +180,11 @@ cdef class Penalty:
 
     cdef inline bint needs_zero_gradient(self, idx j, double w, double g,
                                          double objective) noexcept nogil:
-        """Whether the penalty is faint, and g pushes the variable past it where there is room."""
+        """Whether the penalty is faint, and g pushes the variable past it to some gain."""
         cdef Term* term = &self.terms[j]
+        cdef double room = term.upper - w if g < 0 else w - term.lower
         return (self.is_faint(j, objective) and fabs(g) >= self.alpha * term.l1
-                and not (w == term.lower and g >= 0) and not (w == term.upper and g <= 0))
+                and not fabs(g) * room <= FAINT * objective)
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:

@@ -45,14 +45,18 @@ class TunedSigma:
     def begin(self, alpha: float, near: bool, rough: bool) -> float:
         self.n_cuts = 0
         self.c = WARM if near else COLD if rough else TIGHT
-        return self.c / max(self.newton.curvature(), 1e-100)
+        return self._sigma()
 
     def update(self, solved: bool, damped: bool, gain: float) -> float:
         if not solved:
             self.c, self.n_cuts = max(self.c / CUT, 1e-2), self.n_cuts + 1
         elif not damped and self.newton.proximal_term > FAINT * gain:
             self.c = min(self.c * UP, LARGEST)
-        return self.c / max(self.newton.curvature(), 1e-100)
+        return self._sigma()
+
+    def _sigma(self) -> float:
+        # The floor serves where samples are saturated on the wrong side, and have no curvature.
+        return self.c / max(self.newton.curvature(), 1e-4 * min(self.newton.objective, 1), 1e-100)
 
 
 class PaperSigma:

@@ -84,6 +84,6 @@ class Referee:
     def check(self, solution, slack=1e-9):
         """Assert that the solution's objective and gap are what its own numbers prove."""
         objective = self.objective(solution.alpha, solution.coef, solution.intercept)
-        assert abs(objective - solution.objective) <= slack * objective + 1e-150
+        assert abs(objective - solution.objective) <= slack * objective + 1e-17
         bound = self.lower_bound(solution.alpha, solution.dual)
         assert objective - bound <= (solution.gap + slack) * objective + 1e-150

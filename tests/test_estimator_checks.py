@@ -12,18 +12,16 @@ from sklearn.utils.estimator_checks import (
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
 from ppdna.linear_model import LogisticRegression, LogisticRegressionCV
 
-# One check compares weighted and repeated rows to 1e-7, which takes a tight tol since the two are
-# solved by different steps. Another has three samples in a class, which allows three folds.
 ESTIMATORS = [
-    SparseLogisticRegression(tol=1e-13),
-    SparseLogisticRegressionCV(n_alphas=5, eps=0.01, cv=3, tol=1e-13),
-    LogisticRegression(tol=1e-12),
-    LogisticRegressionCV(Cs=[0.1, 1], cv=3, tol=1e-12),
+    SparseLogisticRegression(),
+    SparseLogisticRegressionCV(n_alphas=5, eps=0.01, cv=3),
+    LogisticRegression(),
+    LogisticRegressionCV(Cs=[0.1, 1], cv=3),
 ]
 
 
-# Some checks fit separable data with no penalty, or weights so uneven that 1e-13 is out of reach.
-@pytest.mark.filterwarnings("ignore:.*(separation|float64):ppdna.ConvergenceWarning")
+# Some checks fit separable data with no penalty.
+@pytest.mark.filterwarnings("ignore:.*separation:ppdna.ConvergenceWarning")
 @parametrize_with_checks(ESTIMATORS)
 def test_scikit_learn_check(estimator, check):
     check(estimator)
