@@ -6,12 +6,15 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, hypot, sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove, memset
 
 include "loops.pxi"
 include "memory.pxi"
 include "blas.pxi"
 include "passes.pxi"
+include "team.pxi"
+include "dense_block.pxi"
 include "block.pxi"
 include "loss.pxi"
 include "penalty.pxi"

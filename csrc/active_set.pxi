@@ -8,7 +8,7 @@ cdef double FACTOR_SPEED = 2
 cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 cdef double knob[32]
-knob[:20] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.1, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4, 1e-3]
+knob[:20] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.04, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4, 1e-3]
 
 
 def get_knob(i):

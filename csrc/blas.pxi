@@ -23,12 +23,6 @@ cdef inline void cholesky_solve(int n, double* lower, int stride, double* x) noe
     dtrsv("L", "T", "N", &n, lower, &stride, x, &one)
 
 
-cdef inline void add_gram(int rows, int n, double* a, double* out, int stride) noexcept nogil:
-    """out += a'a, for a of shape (rows, n)."""
-    cdef double one = 1
-    dsyrk("L", "T", &n, &rows, &one, a, &rows, &one, out, &stride)
-
-
 cdef inline void add_outer(int rows, int n, double* a, double* out, int stride) noexcept nogil:
     """out += a a', for a of shape (rows, n)."""
     cdef double one = 1

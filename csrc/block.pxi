@@ -12,16 +12,13 @@ cdef struct Column:
     double norm      # its weighted root mean square after that
 
 cdef enum:
-    BAND = 512        # rows at a time in a dense Gram matrix
-    GRAM_PANEL = 12   # and scaled columns at a time
     OUTER_PANEL = 256
+    MOST_EXPANDED = 192
 
 # A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
 cdef double DENSE_SHARE = 0.25
 # A column is centred if its mean passes this share of its spread, and so leans on the intercept.
 cdef double CENTER_SHARE = 0.5
-# Above this many flops BLAS forms a Gram matrix faster than our own loop, and may use threads.
-cdef double BLAS_GRAM_FLOPS = 4e7
 
 
 @cython.final
@@ -37,14 +34,21 @@ cdef class Block:
     cdef idx* places
     cdef double* sums
     cdef double* band
+    cdef Team team
+    cdef idx n_threads
+    cdef double* partial_sums
+    cdef const void** others
     cdef double* panel         # (m, PANEL_WIDTH), for products
     cdef double* clean_panel   # the same, but all zeros between calls
+    cdef double* expanded      # bands of sparse columns, made dense
     cdef int* all_rows
 
-    def __init__(self, idx m, bint intercept, bint centering):
+    def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
         self.m, self.centering, self.lenders, self.arena = m, centering and intercept, [], Arena()
-        self.band = self.arena.doubles(BAND * GRAM_PANEL)
-        self.reserve(64)
+        self.band = self.arena.doubles(BAND)
+        self.team, self.n_threads = Team(), min(n_threads, <idx> LARGEST_TEAM)
+        self.partial_sums = self.arena.doubles((self.n_threads - 1) * m)
+        self.reserve(1)
         cdef double* ones
         cdef idx i
         if intercept:
@@ -63,7 +67,8 @@ cdef class Block:
             PyMem_RawFree(<void*> self.columns[j].values)
 
     cdef int reserve(self, idx size) except -1:
-        cdef idx j, capacity = max(size, 2 * self.capacity)
+        cdef idx j, capacity = max(size, 2 * self.capacity, 64)
+        self.team.grow(min(self.n_threads, size * self.m // ENTRIES_PER_PART))
         if size <= self.capacity:
             return 0
         cdef Column* columns = <Column*> allocate(capacity * sizeof(Column))
@@ -73,6 +78,7 @@ cdef class Block:
         self.columns, self.sized = columns, Arena()
         self.every, self.places = self.sized.indices(capacity), self.sized.indices(capacity)
         self.pointers = <const void**> self.sized.take(capacity * sizeof(void*))
+        self.others = <const void**> self.sized.take(capacity * sizeof(void*))
         self.sums = self.sized.doubles(capacity * PANEL_WIDTH)
         for j in range(capacity):
             self.every[j] = j
@@ -167,6 +173,7 @@ cdef class Block:
         if self.all_rows == NULL:
             self.panel = self.arena.doubles(self.m * PANEL_WIDTH)
             self.clean_panel = self.arena.zeros(self.m * PANEL_WIDTH)
+            self.expanded = self.arena.doubles(BAND * MOST_EXPANDED)
             self.all_rows = <int*> self.arena.take(self.m * sizeof(int))
             for i in range(self.m):
                 self.all_rows[i] = <int> i
@@ -233,15 +240,14 @@ cdef class Block:
                 n_dense += 1
         if n_dense == n:
             clear(n * n_vectors, out)
-            simd.matrix[0].column_dots(m, self.pointers, n, vectors, n_vectors, m, out, n)
+            self.dense_dots(n, vectors, n_vectors, out)
             return
         while first < n_vectors:
             width = min(<idx> PANEL_WIDTH, n_vectors - first)
             if width == 2:  # too few to pay for the panel
                 width = 1
             clear(n_dense * width, self.sums)
-            simd.matrix[0].column_dots(m, self.pointers, n_dense, vectors + first * m, width, m,
-                                       self.sums, n_dense)
+            self.dense_dots(n_dense, vectors + first * m, width, self.sums)
             for b in range(width):
                 for j in range(n_dense):
                     out[(first + b) * n + self.places[j]] = self.sums[b * n_dense + j]
@@ -262,6 +268,12 @@ cdef class Block:
                     out[(first + b) * n + j] = sums[b]
             first += width
 
+    cdef void dense_dots(self, idx n, const double* vectors, idx n_vectors,
+                         double* out) noexcept nogil:
+        cdef DenseJob job = DenseJob(self.m, self.pointers, n, vectors, n_vectors, NULL, out, n,
+                                     NULL)
+        self.team.run(dense_dots, &job, self.m * n * (1 + n_vectors / 4.))
+
     cdef void combine(self, const idx* slots, const double* coefs, idx n,
                       double* out) noexcept nogil:
         """out += sum_j coefs[j] a_slots[j]"""
@@ -281,8 +293,11 @@ cdef class Block:
                     out[column.rows[i]] += coef * column.values[i]
         if n_dense == 1:
             simd.blend(self.m, 1, out, self.sums[0], <const double*> self.pointers[0], out)
-        else:
-            simd.combine(self.m, self.pointers, self.sums, n_dense, out)
+            return
+        cdef DenseJob job = DenseJob(self.m, self.pointers, n_dense, self.sums, 1, NULL, out, 0,
+                                     self.partial_sums)
+        for j in range(self.team.run(dense_combine, &job, <double> self.m * n_dense) - 1):
+            simd.blend(self.m, 1, out, 1, self.partial_sums + j * self.m, out)
 
     cdef double weighted_square(self, idx slot, const double* weights,
                                 double* spare) noexcept nogil:
@@ -316,26 +331,52 @@ cdef class Block:
 
         Where left is right, only the lower triangle is sure to be formed.
         """
-        cdef idx c, i, top = 0, rows, first, width, skip
+        cdef idx c, i, top = 0
         cdef bint symmetric = left == right and n_left == n_right
-        if self.n_sparse:
+        if self.n_sparse and not self.is_worth_expanding(left, n_left, n_right):
             self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
             return
         for c in range(n_right):
-            clear(n_left, out + c * stride)
-        while top < self.m:
-            rows, first = min(<idx> BAND, self.m - top), 0
+            i = c // GRAM_PANEL * GRAM_PANEL if symmetric else 0
+            clear(n_left - i, out + c * stride + i)
+        cdef DenseJob job = DenseJob(self.m, self.pointers, n_left, weights, n_right, self.others,
+                                     out, stride, NULL)
+        if symmetric:
+            job.others = self.pointers
+        while top < self.m:  # all rows at once, unless sparse columns must be expanded
+            job.m = min(<idx> BAND, self.m - top) if self.n_sparse else self.m
+            job.vectors = weights + top
             for i in range(n_left):
-                self.pointers[i] = self.columns[left[i]].values + top
-            while first < n_right:
-                width, skip = min(<idx> GRAM_PANEL, n_right - first), first if symmetric else 0
-                for c in range(width):
-                    simd.multiply(rows, weights + top, self.columns[right[first + c]].values + top,
-                                  self.band + c * rows)
-                simd.matrix[0].column_dots(rows, self.pointers + skip, n_left - skip, self.band,
-                                           width, rows, out + first * stride + skip, stride)
-                first += width
-            top += rows
+                self.pointers[i] = self.band_of(left[i], top, job.m, i)
+            for c in range(0 if symmetric else n_right):
+                self.others[c] = self.band_of(right[c], top, job.m, n_left + c)
+            self.team.run(dense_cross, &job, job.m * n_left * (1 + n_right / 8.))
+            top += job.m
+
+    cdef bint is_worth_expanding(self, const idx* left, idx n_left, idx n_right) noexcept nogil:
+        """Whether a few rather full columns are multiplied faster as dense ones."""
+        cdef double entries = 0
+        cdef idx i
+        for i in range(n_left):
+            entries += self.columns[left[i]].count
+        return n_left + n_right <= MOST_EXPANDED and (
+            self.m * n_left * (0.07 * n_right + 0.15) < 2 * entries * ((n_right + 7) // 8))
+
+    cdef const double* band_of(self, idx slot, idx top, idx rows, idx place) noexcept nogil:
+        """Some rows of a column as a dense vector. A sparse column is expanded at `place`."""
+        cdef Column column = self.columns[slot]
+        cdef idx low = 0, high = column.count, middle
+        if column.rows == NULL:
+            return column.values + top
+        cdef double* out = self.expanded + place * BAND
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if column.rows[middle] < top else (low, middle)
+        clear(rows, out)
+        while low < column.count and column.rows[low] < top + rows:
+            out[column.rows[low] - top] = column.values[low]
+            low += 1
+        return out
 
     cdef void sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
                            bint symmetric, const double* weights, double* out,
@@ -369,25 +410,6 @@ cdef class Block:
 
     cdef inline const int* rows_of(self, Column* column) noexcept nogil:
         return <const int*> self.all_rows if column.rows == NULL else column.rows
-
-    cdef void gram(self, const idx* slots, idx n, const double* weights, double* out, idx stride,
-                   double* gathered) noexcept nogil:
-        """`cross` of a set with itself, for weights >= 0. `gathered` holds BAND n numbers."""
-        cdef idx j, i, top = 0, rows
-        if self.n_sparse or <double> self.m * n * n < BLAS_GRAM_FLOPS or n < 128:
-            self.cross(slots, n, slots, n, weights, out, stride)
-            return
-        for j in range(n):
-            clear(n - j, out + j * stride + j)
-        while top < self.m:
-            rows = min(<idx> BAND, self.m - top)
-            for i in range(rows):
-                self.band[i] = sqrt(weights[top + i])
-            for j in range(n):
-                simd.multiply(rows, self.band, self.columns[slots[j]].values + top,
-                              gathered + j * rows)
-            add_gram(rows, n, gathered, out, stride)
-            top += rows
 
     cdef void outer(self, const idx* slots, idx n, const double* ridge, double* out, idx stride,
                     double* gathered) noexcept nogil:

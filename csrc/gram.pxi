@@ -45,8 +45,7 @@ cdef class Gram:
         capacity, self.sized = self.factor.capacity, Arena()
         self.arrivals, self.is_member = self.sized.indices(n), <uint8_t*> self.sized.take(n)
         self.gathered = self.sized.doubles(max(
-            capacity * max(<idx> APPEND_PANEL, min(m, <idx> BAND)),
-            m * min(n, <idx> OUTER_PANEL) if capacity >= m else 0))
+            capacity * APPEND_PANEL, m * min(n, <idx> OUTER_PANEL) if capacity >= m else 0))
 
     cdef bint update(self, const double* hessian) except -1 nogil:
         """Bring the factor to the active set, or `renew` it where that is the better buy."""
@@ -143,9 +142,7 @@ cdef class Gram:
             if count == 0:
                 continue
             columns = self.factor.matrix + first * stride
-            self.active.block.gram(self.active.slots + first, count, hessian + k * self.loss.m,
-                                   columns + first, stride, self.gathered)
-            for other in range(k + 1, self.loss.K):
+            for other in range(k, self.loss.K):
                 self.cross(other, k, self.active.slots + first, count, columns, stride)
             self.active.spend(self.active.work * count / GRAM_SPEED)
         for j in range(self.active.size):

@@ -60,7 +60,7 @@ cdef class Certifier:
         cdef Loss loss = self.loss
         cdef Arena arena = Arena()
         cdef NewtonSystem system = NewtonSystem(loss, AUTO, False, self.largest_gram)
-        cdef ActiveSet free = system.active
+        cdef ActiveSet constrained = system.active
         cdef idx n = self.penalty.size, j, _attempt
         cdef double* prob = arena.doubles(loss.n_probabilities)
         cdef double* moved = arena.doubles(loss.n_probabilities)
@@ -80,15 +80,15 @@ cdef class Certifier:
                 if self.imbalance(w, u, g, objective) <= 0.25:
                     return True
                 loss.hessian(prob, system.hessian)
-                free.size = 0
+                constrained.size = 0
                 for j in range(n):
                     if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j], objective):
-                        held[j], free.variables[free.size] = True, j
-                        free.ridge[free.size] = 1e-300 + 1e-14 * self.block.weighted_square(
+                        held[j], constrained.variables[constrained.size] = True, j
+                        constrained.ridge[constrained.size] = 1e-300 + 1e-14 * self.block.weighted_square(
                             j % self.block.size, system.hessian + j // self.block.size * loss.m, z)
-                        image[j] = -g[j] / free.ridge[free.size]
-                        free.size += 1
-                system.method = WOODBURY if free.size <= system.gram.factor.capacity else AUTO
+                        image[j] = -g[j] / constrained.ridge[constrained.size]
+                        constrained.size += 1
+                system.method = WOODBURY if constrained.size <= system.gram.factor.capacity else AUTO
                 clear(n, x)
                 clear(loss.size, z)
                 if not system.solve(zero, image, x, z, d, 0, 1, False) >= 0:

@@ -89,14 +89,15 @@ def solve(
     ConvergenceWarning
         If `tol` was not met, or no finite optimum exists. The best point found is returned.
     """
-    alphas = np.array([check.check_number("alpha", alpha)])
+    alpha = check.check_number("alpha", alpha)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     problem = Problem(
         X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
     )
-    path = PathSolver(problem, options).solve(alphas, settings, _check_start(start, problem))
-    warn_of_failures(path.statuses, path.alphas, path.gaps, settings.tol)
-    return path[0]
+    solution = PathSolver(problem, options).solve_one(alpha, settings, _check_start(start, problem))
+    if not solution.converged:
+        warn_of_failures([solution.status], [alpha], [solution.gap], settings.tol)
+    return solution
 
 
 def solve_path(

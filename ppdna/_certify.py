@@ -54,6 +54,6 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
         return Certificate(math.inf, math.inf, kkt)
 
     # Rescaling the gradient would prove only about the square root of the true distance.
-    path = PathSolver(problem, Options()).solve(np.array([alpha]), TIGHT, (w, v))
-    lower_bound = path.objectives[0] * (1 - path.gaps[0])
+    best = PathSolver(problem, Options()).solve_one(alpha, TIGHT, (w, v))
+    lower_bound = best.objective * (1 - best.gap)
     return Certificate(objective, max(float(1 - lower_bound / objective), 0.0), kkt)

@@ -17,8 +17,8 @@ SPARE_COLUMN_BYTES = 256 * 2**20
 # After so many rounds at one alpha no column is dropped, which ensures that the rounds end.
 ROUNDS_WITH_DROPS = 8
 
-SPAN, REACH, EXTRA, SHARE, LEAST, AHEAD, RATIO = 0.5, 0.6, 1.0, 64, 30, 1.0, True
-FIRST, GROW, CREACH, LOOSE, CSHARE, LOOSE2, CRATIO = 30, 1.0, 0.9, 0.01, 400, 0.05, False
+SPAN, REACH, EXTRA, SHARE, LEAST, AHEAD, RATIO = 0.5, 0.6, 1.0, 100, 50, 0.7, True
+FIRST, GROW, CREACH, LOOSE, CSHARE, LOOSE2, CRATIO = 30, 1.5, 0.9, 0.01, 400, 1, False
 
 
 class AllColumns:

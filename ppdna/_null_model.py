@@ -53,7 +53,9 @@ def fit_null_model(
     solver.restart(1, variables, None)
     dual = np.empty(problem.K * problem.m)
     report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
-    balanced = working.certifier.repair(np.ones(1), np.array([report.objective]), variables[None], dual[None])
+    balanced = working.certifier.repair(
+        np.ones(1), np.array([report.objective]), variables[None], dual[None]
+    )
     separated = len(problem.free) > 0 and (
         report.objective < UNDERFLOWING or is_separated(working, variables, dual, balanced)
     )

@@ -12,9 +12,10 @@ from ._null_model import fit_null_model
 from ._options import Options
 from ._problem import Problem
 from ._proximal import ProximalPoint
-from ._results import Path
+from ._results import Path, Solution
 from ._screening import Screening
 from ._sieve import Segment, Settings, Sieve
+from ._threads import own_threads
 from ._types import Floats
 
 # As in glmnet, a grid for less L1 than this begins where one for this much would.
@@ -70,17 +71,41 @@ class PathSolver:
         order = np.argsort(-alphas, kind="stable")
         duals = np.empty((len(alphas), problem.K * problem.m))
         segments, n_rows = [], len(alphas)
-        for segment in self._segments(alphas[order], duals, settings, start, inner):
-            segments.append(segment)
-            if on_progress:
-                on_progress(len(segment.gaps))
-            if settings.max_features is not None:
-                too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
-                if too_many.any():
-                    earlier = sum(len(part.gaps) for part in segments[:-1])
-                    n_rows = earlier + int(too_many.argmax())
-                    break
+        with own_threads(problem.entries):
+            for segment in self._segments(alphas[order], duals, settings, start, inner):
+                segments.append(segment)
+                if on_progress:
+                    on_progress(len(segment.gaps))
+                if settings.max_features is not None:
+                    too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
+                    if too_many.any():
+                        earlier = sum(len(part.gaps) for part in segments[:-1])
+                        n_rows = earlier + int(too_many.argmax())
+                        break
         return _assemble(problem, alphas, order[:n_rows], segments, duals)
+
+    def solve_one(
+        self, alpha: float, settings: Settings, start: tuple[Floats, Floats] | None = None
+    ) -> Solution:
+        """`solve` for one alpha. Building a path would add a fifth to the time of a small solve."""
+        problem = self.problem
+        duals, coef = np.empty((1, problem.K * problem.m)), np.zeros((problem.K, problem.n))
+        with own_threads(problem.entries):
+            (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
+        coef[:, segment.features] = segment.coefs[0]
+        return Solution._from_rows(
+            coef,
+            segment.intercepts[0],
+            duals[0],
+            segment.counts[0],
+            alpha=alpha,
+            objective=float(segment.objectives[0]),
+            gap=float(segment.gaps[0]),
+            kkt=float(segment.kkts[0]),
+            status=segment.statuses[0],
+            classes=problem.classes,
+            n_passes=problem.design.n_passes,
+        )
 
     def _segments(
         self,

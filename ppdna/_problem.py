@@ -38,6 +38,7 @@ class Problem:
         standardize = check.check_flag("standardize", standardize)
         self.design = as_design(X)
         self.m, self.n = self.design.shape
+        self.entries = self.design.column_entries() * self.n
         self.classes, self.codes = check.encode_labels(y, self.m)
         self.K = 1 if len(self.classes) == 2 else len(self.classes)  # outputs of the model
         self.weights = check.check_weights(sample_weight, self.classes, self.codes)

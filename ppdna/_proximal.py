@@ -23,7 +23,7 @@ PATIENCE = 12
 # Alphas count as neighbours on a path while each is at least this share of the one before.
 NEIGHBOURS = 0.7
 
-COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e5, 1e13, 10, 1, 1, 30.0
+COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e6, 1e13, 10, 1, 1, 30.0
 
 
 CUTS = 3
@@ -97,7 +97,9 @@ class ProximalPoint:
             problem.loss,
             problem.offset,
             problem.intercept,
-            _kernels.NewtonSystem(problem.loss, method, self.tuned, min(options.max_gram_size, 2**30)),
+            _kernels.NewtonSystem(
+                problem.loss, method, self.tuned, min(options.max_gram_size, 2**30)
+            ),
             self.tuned,
             options.stop == "kkt",
             options.armijo,

@@ -28,7 +28,12 @@ def warn(message: str) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=level)
 
 
-def warn_of_failures(statuses: Sequence[Status], alphas: Floats, gaps: Floats, tol: float) -> None:
+def warn_of_failures(
+    statuses: Sequence[Status],
+    alphas: Sequence[float] | Floats,
+    gaps: Sequence[float] | Floats,
+    tol: float,
+) -> None:
     for status in sorted(set(statuses) - {"converged"}):
         failed = [k for k in range(len(statuses)) if statuses[k] == status]
         where = f"at alpha={alphas[failed[0]]:.6g}"
@@ -41,9 +46,10 @@ def warn_of_failures(statuses: Sequence[Status], alphas: Floats, gaps: Floats, t
                 "arbitrary; penalize or bound those features."
             )
         else:
+            gap = max(gaps[k] for k in failed)
             warn(
                 f"The solver did not converge {where}: {_CAUSES[status]}. The best point is "
-                f"returned, with a relative duality gap of {gaps[failed].max():.2g} (tol={tol:g})."
+                f"returned, with a relative duality gap of {gap:.2g} (tol={tol:g})."
             )
 
 

@@ -87,6 +87,22 @@ class Solution:
     n_sieve: int
     n_passes: int
 
+    @classmethod
+    def _from_rows(
+        cls, coef: Floats, intercept: Floats, dual: Floats | None, counts: Any, **fields: Any
+    ) -> "Solution":
+        """From arrays with a row for each output, of which two classes have one."""
+        binary = len(coef) == 1
+        return cls(
+            coef=coef[0] if binary else coef,
+            intercept=float(intercept[0]) if binary else intercept,
+            dual=dual if binary or dual is None else dual.reshape(len(coef), -1).T,
+            n_outer=counts[0],
+            n_newton=counts[1],
+            n_sieve=counts[2],
+            **fields,
+        )
+
     @property
     def converged(self) -> bool:
         """Whether the tolerance was met."""
@@ -207,20 +223,17 @@ class Path:
         coef = np.zeros(self.coefs.shape[1])
         coef[self.coefs.indices[stored]] = self.coefs.data[stored]
         dual = None if self._duals is None else self._duals[k].copy()
-        n_outer, n_newton, n_sieve = self._counts[k].tolist()
-        return Solution(
-            coef=coef if K == 1 else coef.reshape(K, -1),
-            intercept=float(self.intercepts[k]) if K == 1 else self.intercepts[k].copy(),
+        return Solution._from_rows(
+            coef.reshape(K, -1),
+            np.array(self.intercepts[k], ndmin=1),
+            dual,
+            self._counts[k].tolist(),
             alpha=float(self.alphas[k]),
             objective=float(self.objectives[k]),
             gap=float(self.gaps[k]),
-            dual=dual if dual is None or K == 1 else dual.reshape(K, -1).T,
             kkt=float(self.kkts[k]),
             status=self.statuses[k],
             classes=self.classes,
-            n_outer=n_outer,
-            n_newton=n_newton,
-            n_sieve=n_sieve,
             n_passes=self.n_passes,
         )
 

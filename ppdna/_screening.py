@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._kernels import Interpolation, Screen
+from ._kernels import Interpolation
 from ._problem import Problem
 from ._types import Floats, Indices
 from ._working_set import WorkingSet
@@ -22,7 +22,7 @@ class Screening:
         self.alpha_max = self.screen.threshold()
         # The latest dual point, at which the screen knows X'u.
         self.alpha, self.dual = self.alpha_max, dual
-        row_entries = self.design.column_entries() * problem.n / problem.m
+        row_entries = problem.entries / problem.m
         self.interpolates = not self.design.remote and row_entries > INTERPOLATION_ROW_ENTRIES
         self.listed = np.empty(problem.n, dtype=np.intp)
 

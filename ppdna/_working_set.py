@@ -6,6 +6,7 @@ from ._kernels import Block, Certifier, Penalty
 from ._memory import check_room
 from ._options import Options
 from ._problem import Problem
+from ._threads import thread_limit
 from ._types import Floats, Indices
 
 INTERCEPT = -1
@@ -20,7 +21,8 @@ class WorkingSet:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         self.first = int(problem.intercept)  # the slot of the first feature
-        self.block = Block(problem.m, problem.intercept, options.variant == "tuned")
+        tuned = options.variant == "tuned"
+        self.block = Block(problem.m, problem.intercept, tuned, thread_limit(problem.entries))
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
 

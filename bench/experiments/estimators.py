@@ -5,11 +5,11 @@ from functools import partial
 
 import adelie
 import numpy as np
-import ppdna.linear_model
 import sklearn.linear_model
 from tqdm import tqdm
 
 import ppdna
+import ppdna.linear_model
 from bench import rows, search, solvers, tables, timing
 from bench.records import Records, describe_machine
 from bench.tasks import PATH_END, PATH_LENGTH, Task, Unproven

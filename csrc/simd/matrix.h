@@ -2,7 +2,7 @@
  * LOAD its widening load and TYPED(name) the function's name. */
 
 /* Four columns against `width` <= 3 vectors: twelve sums that stay in registers. While they are
- * formed, two columns of the next tile are fetched. Needs m >= LANES. */
+ * formed, the columns of the next tile are fetched. Needs m >= LANES. */
 INLINE void TYPED(tile)(idx m, const ELEMENT *const *a, const double *v, const int width,
                         idx v_stride, double *out, idx out_stride, const ELEMENT *const *ahead)
 {
@@ -10,8 +10,8 @@ INLINE void TYPED(tile)(idx m, const ELEMENT *const *a, const double *v, const i
     idx i = 0;
     for (; i + LANES <= m; i += LANES) {
         if (ahead) {
-            PREFETCH(ahead[0] + i);
-            PREFETCH(ahead[1] + i);
+            PREFETCH(ahead[i / LANES % 2] + i);
+            PREFETCH(ahead[i / LANES % 2 + 2] + i);
         }
         for (int b = 0; b < width; b++)
             u[b] = load(v + b * v_stride + i);
@@ -58,8 +58,10 @@ static void TYPED(column_dots)(idx m, const void *const *columns, idx n, const d
                 idx stride = out_stride;
                 if (j + 4 > n)
                     to = memset(spare, 0, sizeof spare), stride = 4;
-                if (width == 3 && b < 6)
-                    TYPED(tile)(rows, a, v, 3, vector_stride, to, stride, a + (b ? 6 : 4));
+                if (width == 3 && b == 0)
+                    TYPED(tile)(rows, a, v, 3, vector_stride, to, stride, a + 4);
+                else if (n_vectors == 1 && m * n > UNCACHED_ENTRIES)
+                    TYPED(tile)(rows, a, v, 1, vector_stride, to, stride, a + 4);
                 else if (width == 3)
                     TYPED(tile)(rows, a, v, 3, vector_stride, to, stride, NULL);
                 else if (width == 2)
@@ -126,15 +128,19 @@ static void TYPED(column_moments)(idx m, const void *column, double pivot, const
                                   const double *probe, double *out, idx out_stride)
 {
     const ELEMENT *a = column;
-    vec first = {0}, second = {0}, mass = {0}, product = {0};
+    vec first[2] = {0}, second[2] = {0}, mass[2] = {0}, product[2] = {0};
     double sums[4] = {0};
     idx i = 0;
-    for (; i + LANES <= m; i += LANES) {
-        vec d = LOAD(a + i) - pivot, weighted = d * load(weights + i);
-        first += weighted, second += weighted * d;
-        mass += magnitude(weighted), product += d * load(probe + i);
+    while (i + 2 * LANES <= m) {
+        PREFETCH((const char *)((uintptr_t)(a + i) + 2048)); /* which may be in the next column */
+        for (int k = 0; k < 2; k++, i += LANES) {
+            vec d = LOAD(a + i) - pivot, weighted = d * load(weights + i);
+            first[k] += weighted, second[k] += weighted * d;
+            mass[k] += magnitude(weighted), product[k] += d * load(probe + i);
+        }
     }
-    add_four_totals(sums, first, second, mass, product);
+    add_four_totals(sums, first[0] + first[1], second[0] + second[1], mass[0] + mass[1],
+                    product[0] + product[1]);
     for (; i < m; i++) {
         double d = a[i] - pivot, weighted = d * weights[i];
         sums[0] += weighted, sums[1] += weighted * d;

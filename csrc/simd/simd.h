@@ -15,6 +15,9 @@ enum { FLOAT64, FLOAT32, INT8, UINT8, N_ELEMENT_TYPES };
 /* Vectors in one sparse product: a row of the panel fills one cache line. */
 enum { PANEL_WIDTH = 8 };
 
+/* Columns with more entries than this are unlikely to be in cache, and are worth prefetching. */
+enum { UNCACHED_ENTRIES = 1 << 15 };
+
 /* Loops that read a matrix of one element type. They compute in float64 and add to `out`. */
 typedef struct {
     void (*column_dots)(idx m, const void *const *columns, idx n, const double *vectors,
