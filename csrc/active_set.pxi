@@ -7,17 +7,6 @@ cdef double FACTOR_SPEED = 2
 # Between two looks for Ctrl-C: about 0.1 s.
 cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
-cdef double knob[32]
-knob[:20] = [4, 0.01, 10, 1e-3, 1, 1, 3, 0.7, 4, 1, 0.04, 1, 0.25, 0.1, 1, 0, 3, 2, 0.4, 1e-3]
-
-
-def get_knob(i):
-    return knob[i]
-
-
-def set_knob(i, v):
-    knob[i] = v
-
 
 cdef inline double factor_cost(double n) noexcept nogil:
     return n * n * (n / 6 / FACTOR_SPEED + 20)
@@ -83,7 +72,7 @@ cdef class ActiveSet:
             x[self.variables[j]] += step * change[j]
 
     cdef inline double cg_step_cost(self) noexcept nogil:
-        return 2 * self.work + 12. * self.K * self.m
+        return 2 * self.work + (12. if self.K == 1 else 16. * self.K) * self.m
 
     cdef inline double gram_cost(self) noexcept nogil:
         """Of forming A_J' D A_J and factoring it."""

@@ -10,6 +10,9 @@ cdef struct Turnover:
 cdef enum:
     APPEND_PANEL = 24
 
+# A factor is renewed once the Hessian has moved by this share.
+cdef double STALEST = 0.7
+
 
 @cython.final
 cdef class Gram:
@@ -51,18 +54,19 @@ cdef class Gram:
         """Bring the factor to the active set, or `renew` it where that is the better buy."""
         cdef idx size = self.loss.size
         cdef double renewal = self.active.gram_cost(), r = self.active.size
-        if self.factor.size == 0 or self.wasted > knob[4] * renewal:
+        if self.factor.size == 0 or self.wasted > renewal:
             return self.renew(hessian)
         cdef double total = simd.sum(size, hessian)
         self.scale = total / simd.sum(size, self.hessian)
         self.staleness = simd.distance(size, hessian, self.scale, self.hessian) / total
         cdef Turnover change = self.compare()
         cdef double rotations = (change.leaving + change.arriving) * r * r / 2
-        cdef bint by_rotations = rotations < factor_cost(r) and change.ridge_ratio < knob[6]
+        cdef bint by_rotations = rotations < factor_cost(r) and change.ridge_ratio < 3
         cdef double cost = (change.arriving * self.active.work / GRAM_SPEED
                             + (rotations if by_rotations else factor_cost(r)))
-        if (not self.staleness < knob[7]
-                or cost + knob[8] * self.staleness * self.active.cg_step_cost() > renewal):
+        # A stale factor costs about four CG steps for each unit of staleness.
+        if (not self.staleness < STALEST
+                or cost + 4 * self.staleness * self.active.cg_step_cost() > renewal):
             return self.renew(hessian)
         self.staleness = max(self.staleness, 1e-3)  # the ridge has moved a little too
         self.factor.drop_leavers(by_rotations)
@@ -85,7 +89,7 @@ cdef class Gram:
                 continue
             self.is_member[at], ridge = True, self.active.ridge[at] / self.scale
             ratio = max(ridge / self.factor.ridge[j], self.factor.ridge[j] / ridge)
-            if max(ridge, self.factor.ridge[j]) < knob[19] * self.factor.diagonal[j]:
+            if max(ridge, self.factor.ridge[j]) < 1e-3 * self.factor.diagonal[j]:
                 ratio /= 100  # a ridge this faint hardly shows in the factor
             change.ridge_ratio = max(change.ridge_ratio, ratio)
         for j in range(self.active.size):

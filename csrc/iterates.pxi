@@ -243,9 +243,6 @@ cdef class Iterates:
 
     cdef void evaluate_primal(self, Primal* point) noexcept nogil:
         self.form_margins(point)
-        self.evaluate_margins(point)
-
-    cdef void evaluate_margins(self, Primal* point) noexcept nogil:
         point.loss, point.estimated = self.loss.value(point.z), False
         point.objective = point.loss + self.penalty.value(point.w)
         point.value = point.objective + self.penalty.squared_distance(point.w, self.center) / (

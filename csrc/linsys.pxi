@@ -22,6 +22,15 @@ cdef enum:
     TINY_BLOCK = 1200
 
 
+cdef inline double target_energy(double energy, double accuracy, double objective,
+                                 bint factored) noexcept nogil:
+    """The error at which CG may stop, as a squared norm in the objective's units."""
+    if factored:  # no more than Newton's quadratic convergence can use
+        return min(energy / 4, max(accuracy, energy * min(0.01, 10 * energy / objective)))
+    # Loosely while the active set may change. At the end only the residual widens the gap.
+    return energy * (0.01 if energy > 10 * accuracy else 3e-4)
+
+
 @cython.final
 cdef class NewtonSystem:
     """The caller writes the active set and the Hessian, and calls `solve`."""
@@ -33,6 +42,8 @@ cdef class NewtonSystem:
     cdef bint reuse, tiny
     cdef idx largest_gram
     cdef double cg_steps_expected
+    cdef double sigma  # of the tuned method, else 0
+    cdef public double factor_uses  # how many steps a new factor is expected to serve
     cdef readonly idx n_cg_steps
     cdef Arena arena, sized
 
@@ -51,7 +62,7 @@ cdef class NewtonSystem:
     def __init__(self, Loss loss, Method method, bint reuse, idx largest_gram):
         self.loss, self.method, self.reuse, self.largest_gram = loss, method, reuse, largest_gram
         self.active, self.arena, self.cg_steps_expected = ActiveSet(), Arena(), 15
-        self.gram = Gram(loss, self.active)
+        self.gram, self.factor_uses = Gram(loss, self.active), 1
         self.hessian = self.arena.doubles(loss.hessian_size)
         self.image, self.weighted = self.arena.doubles(loss.size), self.arena.doubles(loss.size)
         self.mismatch = self.arena.doubles(loss.size)
@@ -115,8 +126,7 @@ cdef class NewtonSystem:
         if self.method != AUTO:
             return self.method
         if r <= self.gram.factor.capacity:
-            # A factor serves several steps, and each is exact, where CG would need more of them.
-            woodbury = self.active.gram_cost() / (knob[0] if self.reuse else 1) + 2 * r * r
+            woodbury = self.active.gram_cost() / self.factor_uses + 2 * r * r
         if self.loss.K == 1 and m <= self.gram.factor.capacity and m < r:
             in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
         if cg < min(woodbury, in_samples) and not (self.tiny and woodbury < INFINITY):
@@ -187,11 +197,8 @@ cdef class NewtonSystem:
             else:
                 simd.multiply(r, residual, self.inverse_diagonal, self.preconditioned)
             energy = simd.dot(r, residual, self.preconditioned)
-            if steps == 0 and factored:  # as much as Newton's quadratic convergence can use
-                target = min(energy * knob[12], max(
-                    accuracy, energy * min(knob[1], knob[2] * energy / objective)))
-            elif steps == 0:
-                target = energy * knob[3]
+            if steps == 0:
+                target = target_energy(energy, accuracy, objective, factored)
             if factored and self.try_to_finish(energy, target, x, z, d):
                 break
             if not factored and energy <= target and (not careful or self.descends(decrement)):
@@ -260,9 +267,18 @@ cdef class NewtonSystem:
         return cost <= 0.01 * decrement
 
     cdef void form_diagonal(self) noexcept nogil:
-        cdef idx j, k
+        """The inverse of the matrix's diagonal, or for wide ridge regression, of R alone.
+
+        There the matrix is R plus a low rank, which CG profits from and the diagonal would spoil.
+        """
+        cdef bint wide = self.active.size > self.loss.size
+        cdef idx j, k, slot
+        cdef double diagonal, norm
         for k in range(self.loss.K):
             for j in range(self.active.class_start[k], self.active.class_start[k + 1]):
-                self.inverse_diagonal[j] = 1 / (
-                    self.active.ridge[j] + self.active.block.weighted_square(
-                        self.active.slots[j], self.hessian + k * self.loss.m, self.weighted))
+                diagonal, slot = self.active.ridge[j], self.active.slots[j]
+                norm = self.active.block.columns[slot].norm
+                if not (wide and diagonal * self.sigma > 2 * norm * norm):  # no L2 term to speak of
+                    diagonal += self.active.block.weighted_square(
+                        slot, self.hessian + k * self.loss.m, self.weighted)
+                self.inverse_diagonal[j] = 1 / diagonal

@@ -15,6 +15,8 @@ cpdef enum Outcome:
 
 cdef enum:
     MOST_BACKTRACKS = 60
+    MOST_SOLVES = 4  # of one Newton system, with fewer variables each time
+    MOST_DAMPINGS = 3
 
 
 @cython.final
@@ -23,9 +25,10 @@ cdef class Newton(Iterates):
     cdef double armijo, backtrack
     cdef double* piece     # w+ on the linear pieces that the Newton system assumes
     cdef double* side      # the sign of each active piece
+    cdef double* first_change
     cdef uint8_t* stopped  # the variables that the latest candidate cut off
     cdef readonly double error  # the estimated relative gap on the block, or R_kkt
-    cdef readonly idx n_steps, n_damped, n_setbacks
+    cdef readonly idx n_steps, n_damped
 
     def __init__(self, Loss loss, const double[::1] offset, bint intercept, NewtonSystem system,
                  bint tuned, bint stop_on_kkt, double armijo, double backtrack):
@@ -36,6 +39,7 @@ cdef class Newton(Iterates):
     def load(self, Block block, Penalty penalty, kept, bint with_past):
         Iterates.load(self, block, penalty, kept, with_past)
         self.piece, self.side = self.sized.doubles(penalty.size), self.sized.doubles(penalty.size)
+        self.first_change = self.sized.doubles(penalty.size)
         self.stopped = <uint8_t*> memset(self.sized.take(penalty.size), 0, penalty.size)
 
     @property
@@ -48,7 +52,11 @@ cdef class Newton(Iterates):
 
     def solve_subproblem(self, double sigma, double epsilon, double delta, double tol,
                          idx most_steps, bint patient=True):
-        """Minimize psi around the current primal point until A' and B' hold, or `tol` is met."""
+        """Minimize psi around the current primal point until A' and B' hold, or `tol` is met.
+
+        The tuned method first tries one step on the merit of f_k, and is done if that gains. If it
+        does not, it goes on to minimize psi only if it is `patient`.
+        """
         cdef Outcome outcome
         with nogil:
             outcome = self.minimize(sigma, epsilon, delta, tol, most_steps, patient)
@@ -63,9 +71,9 @@ cdef class Newton(Iterates):
         copy(self.penalty.size, self.primal.w, self.center)
         self.primal.value = self.primal.objective
         if self.tuned:
+            self.system.sigma = sigma
             if self.take_primal_step(tol):
                 return CONVERGED if self.measure_error() <= tol else SOLVED
-            self.n_setbacks += 1
             self.settle()
             if not patient:
                 return NO_PROGRESS
@@ -117,7 +125,7 @@ cdef class Newton(Iterates):
         self.add_margins(self.spare, self.candidate.z)
         self.form_hessian()
         return self.system.solve(self.dual.y, self.piece, self.candidate.w, self.candidate.z,
-                                 self.direction, knob[10] * tol * self.primal.objective,
+                                 self.direction, 0.04 * tol * self.primal.objective,
                                  self.primal.objective, careful)
 
     cdef double line_search(self, double decrement, bint careful) except -1 nogil:
@@ -177,14 +185,15 @@ cdef class Newton(Iterates):
         """
         cdef idx n = self.penalty.size, attempt, j
         cdef Primal* base = &self.primal
-        cdef double step = 1
+        cdef double step = 1, w
         cdef bint any_stopped
-        for attempt in range(1 + <idx> knob[16]):
+        for attempt in range(MOST_SOLVES):
             self.evaluate_psi(&self.dual)
             if not 0 <= self.find_direction(base, True, False, tol) < INFINITY:
                 return False
             if attempt == 0:
                 memset(self.stopped, 0, n)
+                self.note_first_change()
             any_stopped = self.cut_candidate()
             # At the optimum only the dual point has anything left to gain.
             if self.keep_candidate(-1 if attempt or any_stopped else 1):
@@ -193,19 +202,28 @@ cdef class Newton(Iterates):
                 break
             base = &self.candidate  # solve again, without the variables that crossed a kink
 
-        for attempt in range(<idx> knob[17]):
-            step *= knob[18]
+        memset(self.stopped, 0, n)
+        step = 0.4
+        for attempt in range(MOST_DAMPINGS):  # a projected search along the first direction
             for j in range(n):
-                self.candidate.w[j] += (1 - knob[18]) * (self.primal.w[j] - self.candidate.w[j])
-            simd.blend(self.loss.size, knob[18], self.candidate.z, 1 - knob[18], self.primal.z,
-                       self.candidate.z)
-            self.evaluate_margins(&self.candidate)
+                w = self.primal.w[j]
+                self.candidate.w[j] = self.penalty.confine(
+                    j, w + step * self.first_change[j], w if self.penalty.terms[j].l1 > 0 else 0)
+            self.evaluate_primal(&self.candidate)
             if self.keep_candidate(-1):
                 self.n_damped += 1
-                memset(self.stopped, 0, n)
                 return self.follow(step)
-        memset(self.stopped, 0, n)
+            step /= 4
         return False
+
+    cdef void note_first_change(self) noexcept nogil:
+        """The candidate's move, but for the variables that would leave a kink the wrong way."""
+        cdef idx j, variable
+        simd.blend(self.penalty.size, 1, self.candidate.w, -1, self.primal.w, self.first_change)
+        for j in range(self.system.active.size):
+            variable = self.system.active.variables[j]
+            if self.primal.w[variable] == 0 and self.candidate.w[variable] * self.side[j] < 0:
+                self.first_change[variable] = 0
 
     cdef bint cut_candidate(self) noexcept nogil:
         """Stop the candidate at the kinks and bounds, and say if that moved it."""
@@ -238,7 +256,7 @@ cdef class Newton(Iterates):
         if self.exact_products:
             # A probability that a wild step has left far too small would need many to grow back.
             self.loss.probabilities(self.primal.z, self.trial.prob)
-            self.loss.revive(self.dual.prob, knob[13], self.trial.prob)
+            self.loss.revive(self.dual.prob, 0.1, self.trial.prob)
         self.evaluate_conjugate(&self.dual)
         self.correlate(&self.dual)
         self.exact_products = True

@@ -72,6 +72,8 @@ cdef class Certifier:
         cdef double* image = arena.doubles(n)
         cdef double* held = arena.zeros(n)
         system.load(self.block, NULL)
+        cdef idx capacity = system.gram.factor.capacity
+        cdef double ridge
         loss.from_dual(u, prob)
         with nogil:
             for _attempt in range(30):
@@ -84,11 +86,11 @@ cdef class Certifier:
                 for j in range(n):
                     if held[j] or self.penalty.needs_zero_gradient(j, w[j], g[j], objective):
                         held[j], constrained.variables[constrained.size] = True, j
-                        constrained.ridge[constrained.size] = 1e-300 + 1e-14 * self.block.weighted_square(
+                        ridge = 1e-300 + 1e-14 * self.block.weighted_square(
                             j % self.block.size, system.hessian + j // self.block.size * loss.m, z)
-                        image[j] = -g[j] / constrained.ridge[constrained.size]
+                        constrained.ridge[constrained.size], image[j] = ridge, -g[j] / ridge
                         constrained.size += 1
-                system.method = WOODBURY if constrained.size <= system.gram.factor.capacity else AUTO
+                system.method = WOODBURY if constrained.size <= capacity else AUTO
                 clear(n, x)
                 clear(loss.size, z)
                 if not system.solve(zero, image, x, z, d, 0, 1, False) >= 0:

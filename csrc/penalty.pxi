@@ -3,6 +3,8 @@
 # A variable is a class and a column, numbered class * n_columns + column. A variable with neither
 # weight is free, like the intercept. g stands for A'u throughout.
 
+# A penalty below this share of the objective, for each unit of margin, is treated as none in the
+# dual point. The bound stays true, and loses about that share.
 cdef double FAINT = 1e-11
 
 cdef struct Term:

@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
+from ._inner import NEIGHBOURS
 from ._problem import Problem
 from ._screening import Screening
 from ._types import Floats, Indices, Mask
 from ._working_set import WorkingSet
 
-# The most alphas between two passes, and the most memory for their products with X.
-LONGEST_BATCH = 32
-PRODUCT_BYTES = 64 * 2**20
+# The alphas between two passes reach down to this share of the last one solved. They are at most so
+# many, and their products with X take at most so much memory.
+SPAN, LONGEST_BATCH = 0.5, 32
+PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 64 * 2**20, 256 * 2**20
 # The most memory for columns that are taken only in case they enter.
 SPARE_COLUMN_BYTES = 256 * 2**20
 # After so many rounds at one alpha no column is dropped, which ensures that the rounds end.
 ROUNDS_WITH_DROPS = 8
-
-SPAN, REACH, EXTRA, SHARE, LEAST, AHEAD, RATIO = 0.5, 0.6, 1.0, 100, 50, 0.7, True
-FIRST, GROW, CREACH, LOOSE, CSHARE, LOOSE2, CRATIO = 30, 1.5, 0.9, 0.01, 400, 1, False
 
 
 class AllColumns:
@@ -71,52 +70,55 @@ def _most_correlated(problem: Problem) -> Indices:
 class TunedRule(AllColumns):
     """Keep the support, and the columns that the predicted X'u puts nearest to entering."""
 
-    on_path = complete = False
+    on_path = False
+    complete = False  # whether the index set is likely to be the last
 
     def batch_length(self, alphas: Floats, solved_alpha: float) -> int:
         problem = self.problem
-        self.on_path = alphas[0] >= 0.7 * solved_alpha
+        self.on_path = alphas[0] >= NEIGHBOURS * solved_alpha
         if not self.on_path:
             return 1
-        longest = max(1, min(LONGEST_BATCH, PRODUCT_BYTES // (8 * problem.K * problem.n)))
-        floor = SPAN * solved_alpha
-        if self.screening.alpha <= alphas[0]:  # a batch failed: its violators are known to its end
-            floor = self.screening.alpha
+        room = REMOTE_PRODUCT_BYTES if problem.design.remote else PRODUCT_BYTES
+        longest = min(LONGEST_BATCH, room // (8 * problem.K * problem.n))
+        # After a failed batch the violators are known up to its end, so the next goes no further.
+        failed = self.screening.alpha <= alphas[0]
+        floor = self.screening.alpha if failed else SPAN * solved_alpha
         return max(1, int(np.count_nonzero(alphas[:longest] >= floor)))
 
     def choose(self, batch: Floats, needed: Mask, n_rounds: int) -> tuple[Indices, Indices]:
         problem, working, screening = self.problem, self.working, self.screening
-        support = int(np.count_nonzero(needed))
-        if (
-            n_rounds >= ROUNDS_WITH_DROPS
-            or len(working.features) == problem.n_eligible
-            or (self.on_path and n_rounds)
-        ):
+        alpha, support = batch[-1], int(np.count_nonzero(needed))
+        holds_all = len(working.features) == problem.n_eligible
+        if holds_all or n_rounds >= (1 if self.on_path else ROUNDS_WITH_DROPS):
             needed[:] = True
         elif len(problem.forced):
             needed[working.first :] |= problem.l1[working.features] == 0
-        alpha = batch[-1]
+
         if self.on_path:
-            spare = SPARE_COLUMN_BYTES / (8 * problem.design.column_entries() + 1)
-            most = max(LEAST, int(EXTRA * support), int(min(problem.n / SHARE, spare)))
-            reach, step, by_distance = REACH, AHEAD * (alpha - screening.alpha), not RATIO
+            # A spare column costs a product in each step, and a missing one costs the whole batch.
+            affordable = SPARE_COLUMN_BYTES / (8 * problem.design.column_entries() + 1)
+            share = problem.n / (64 if problem.design.remote else 100)
+            most = max(50, support, int(min(share, affordable)))
+            reach, step = 0.6, 0.7 * (alpha - screening.alpha)  # a line overshoots X'u
         else:
-            most = max(FIRST, int(GROW * support), problem.n // CSHARE)
-            reach, step, by_distance = CREACH, 0.0, not CRATIO
+            most = max(30, 3 * support // 2, problem.n // 400)
+            reach, step = 0.9, 0.0
         n_added = screening.screen.choose(
             working.features,
             needed[working.first :].view(np.uint8),
             alpha,
             step,
             reach,
-            by_distance,
+            not self.on_path,
             most,
             screening.listed,
         )
-        self.complete = n_rounds > 0 and screening.screen.n_passed_over == 0
+        few_violators = screening.screen.n_violators <= max(30, 0.4 * support)
+        self.complete = n_rounds > 0 and few_violators and screening.screen.n_passed_over == 0
         return needed.nonzero()[0], screening.listed[:n_added].copy()
 
     def tolerance(self, tol: float, gap: float) -> float:
-        if self.on_path or (self.complete and gap < LOOSE2):
+        """Solve only roughly until the index set is likely to be the last."""
+        if self.on_path or self.complete or len(self.working.features) == self.problem.n_eligible:
             return 0.9 * tol
-        return max(0.9 * tol, LOOSE * gap)
+        return max(0.9 * tol, 0.01 * gap)

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 from ._types import Floats, Indices, Mask, Status
 from ._working_set import WorkingSet
 
+# Alphas count as neighbours on a path while each is at least this share of the one before.
+NEIGHBOURS = 0.7
+
 
 class Report(NamedTuple):
     objective: float

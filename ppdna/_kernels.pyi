@@ -96,6 +96,7 @@ class Method(IntEnum):
 class NewtonSystem:
     n_factorizations: int
     n_cg_steps: int
+    factor_uses: float
     def __init__(self, loss: Loss, method: Method, reuse: bool, largest_gram: int) -> None: ...
 
 class Outcome(IntEnum):

@@ -1,5 +1,6 @@
 """The solution for every large alpha: the intercept and the unpenalized features alone."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def fit_null_model(
         variables = working.better_start(1, variables, *start)
     solver = ProximalPoint(problem, replace(options, variant="tuned", stop="gap"), table)
     solver.load(working, every_slot)
-    solver.restart(1, variables, None)
+    solver.restart(math.inf, variables, None)
     dual = np.empty(problem.K * problem.m)
     report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
     balanced = working.certifier.repair(

@@ -58,6 +58,10 @@ class Options:
         check_number("armijo", self.armijo, 1e-12, 0.49)
         check_number("backtrack", self.backtrack, 0.1, 0.9)
 
+    @property
+    def _largest_gram(self) -> int:
+        return min(self.max_gram_size, 2**30)
+
     @classmethod
     def paper(cls, **changes: Any) -> "Options":
         """The paper's constants, first index set and R_kkt stop.

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from . import _kernels
-from ._inner import Report
+from ._inner import NEIGHBOURS, Report
 from ._options import Options
 from ._problem import Problem
 from ._reporting import Table
+from ._sigma import PaperSigma, TunedSigma
 from ._types import Floats, Indices, Mask, Status
 from ._working_set import WorkingSet
 
@@ -20,68 +21,13 @@ SEPARATED = 1e-11
 UNDERFLOWING = 1e-60
 # Outer iterations in a row that may pass with no gain in objective or error.
 PATIENCE = 12
-# Alphas count as neighbours on a path while each is at least this share of the one before.
-NEIGHBOURS = 0.7
-
-COLD, WARM, LARGEST, UP, UP2, DOWN, AGAIN = 30.0, 1e6, 1e13, 10, 1, 1, 30.0
-
-
-CUTS = 3
-REMEASURE = 8
-FAINT = 1e-6
-TIGHT, PATIENT, GAIN, ROUGH, CUT = 1e3, 100, 0.05, 1e-3, 100
-
-
-class TunedSigma:
-    """sigma = c / mean(p q), so that c compares the loss's curvature with the proximal term's."""
-
-    def __init__(self, newton: _kernels.Newton) -> None:
-        self.newton, self.c = newton, COLD
-
-    @property
-    def patient(self) -> bool:
-        return self.c <= PATIENT or self.n_cuts >= CUTS
-
-    def begin(self, alpha: float, near: bool, rough: bool) -> float:
-        self.n_cuts = 0
-        self.c = WARM if near else COLD if rough else TIGHT
-        return self._sigma()
-
-    def update(self, solved: bool, damped: bool, gain: float) -> float:
-        if not solved:
-            self.c, self.n_cuts = max(self.c / CUT, 1e-2), self.n_cuts + 1
-        elif not damped and self.newton.proximal_term > FAINT * gain:
-            self.c = min(self.c * UP, LARGEST)
-        return self._sigma()
-
-    def _sigma(self) -> float:
-        # The floor serves where samples are saturated on the wrong side, and have no curvature.
-        return self.c / max(self.newton.curvature(), 1e-4 * min(self.newton.objective, 1), 1e-100)
-
-
-class PaperSigma:
-    """sigma = gamma = 40 / lambda, and 1% more after R_kkt1 has fallen a hundredfold."""
-
-    def __init__(self, newton: _kernels.Newton) -> None:
-        self.newton, self.patient = newton, True
-
-    def begin(self, alpha: float, near: bool, rough: bool) -> float:
-        self.sigma, self.kkt1 = 40 / alpha, 0.0
-        return self.sigma
-
-    def update(self, solved: bool, damped: bool, gain: float) -> float:
-        kkt1 = self.newton.kkt1()
-        growth = 1.01 if kkt1 < 0.01 * self.kkt1 else 1
-        self.sigma, self.kkt1 = min(5e4, growth * self.sigma), kkt1
-        return self.sigma
-
-
-def _paper_dual(problem: Problem) -> Floats:
-    """Where the paper begins every problem: at w = 0, with p = 2e-7 for each wrong label."""
-    if problem.K == 1:
-        return 2e-7 * (1 - 2.0 * problem.codes) * problem.weights
-    is_label = problem.codes == np.arange(problem.K)[:, None]
-    return (2e-7 * np.where(is_label, 1 - problem.K, 1) * problem.weights).ravel()
+# A solve to this tolerance or more only guides the sieve. It may end once an iteration adds less
+# than this share to its gain, as the gap would overstate what is left.
+ROUGH, DIMINISHED = 1e-3, 0.05
+# The iterations in which a solve that is taking long measures its columns anew.
+REMEASURING = range(8, 150, 2)
+# The Newton steps that one factor is expected to serve, on a path and off it.
+FACTOR_USES_ON_PATH, FACTOR_USES = 20, 2.5
 
 
 class ProximalPoint:
@@ -97,18 +43,70 @@ class ProximalPoint:
             problem.loss,
             problem.offset,
             problem.intercept,
-            _kernels.NewtonSystem(
-                problem.loss, method, self.tuned, min(options.max_gram_size, 2**30)
-            ),
+            _kernels.NewtonSystem(problem.loss, method, self.tuned, options._largest_gram),
             self.tuned,
             options.stop == "kkt",
             options.armijo,
             options.backtrack,
         )
         self.rule = TunedSigma(self.newton) if self.tuned else PaperSigma(self.newton)
-        # The alphas of the current point and of the one before it; NaN if it solves none.
-        self.alpha = self.past_alpha = math.nan
-        self.last_solved = math.nan
+        # The alphas of the current point, of the one before it, and of the latest restart.
+        self.alpha = self.past_alpha = self.restart_alpha = math.nan
+
+    def solve(
+        self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
+    ) -> Report:
+        newton, options, rule = self.newton, self.options, self.rule
+        rough = self.tuned and tol >= ROUGH
+        sigma = rule.begin(alpha, self._move_to(alpha, len(variables)), rough)
+        first_step, first_objective = newton.n_steps, newton.objective
+        least_objective, least_error, idle = first_objective, math.inf, 0
+        best = None if self.tuned else self._copy_point(variables, dual)
+        status: Status = "max_iter"
+
+        for k in range(1, max_iter + 1):
+            # Steps 1 and 2: minimize psi_k to criteria A' and B', and update w and v.
+            epsilon = delta = options.criterion_scale / k**1.01
+            n_damped = newton.n_damped
+            outcome = newton.solve_subproblem(
+                sigma, epsilon, delta, tol, options.max_newton_steps, rule.patient
+            )
+            if self.table:
+                self.table.iteration(k, newton, newton.n_steps - first_step, sigma)
+
+            objective, solved = newton.objective, outcome == SOLVED
+            gain, damped = least_objective - objective, newton.n_damped > n_damped
+            if outcome == CONVERGED or (
+                rough
+                and solved
+                and not damped
+                and gain < DIMINISHED * (first_objective - objective)
+            ):
+                status = "converged"
+                break
+            progress = gain > 1e-14 * objective or newton.error < 0.9 * least_error
+            if self.tuned and k in REMEASURING:
+                progress |= newton.remeasure() > 2
+            if best and gain >= 0:
+                best = self._copy_point(variables, dual)
+            least_objective, least_error = (
+                min(least_objective, objective),
+                min(least_error, newton.error),
+            )
+            idle = 0 if progress else idle + 1
+            if idle == PATIENCE or objective < self.vanished:
+                status = "stalled"
+                break
+
+            # Step 3.
+            if self.tuned and not solved:  # begin again from the gradient of the loss
+                self._go_to(None, None, alpha)
+            sigma = rule.update(solved, damped, max(gain, 1e-15 * objective))
+
+        if best and status != "converged":  # the tuned iterates never get worse; the paper's may
+            self._go_to(*best, alpha)
+        newton.read(variables, dual)
+        return Report(newton.objective, status, k, newton.n_steps - first_step, newton.kkt2())
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
         unpenalized = working.penalty.n_free + working.first == working.size
@@ -117,87 +115,44 @@ class ProximalPoint:
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
         self.newton.advance(0)
-        self.past_alpha, self.alpha = self.alpha if alpha < self.alpha else math.nan, alpha
+        self.past_alpha = self.alpha if alpha < self.alpha else math.nan
+        self.alpha = self.restart_alpha = alpha
         self.newton.restart(variables, dual)
-        self.guessed = dual is None
-        self.last_solved = alpha
+        self.at_guess = dual is None
 
     def mark_in_use(self, needed: Mask) -> None:
         self.newton.mark_in_use(needed.view(np.uint8))
 
-    def _predict(self, alpha: float) -> bool:
-        """Extrapolate from the last two solutions of a path. True if that is near the next."""
+    def _move_to(self, alpha: float, n_variables: int) -> bool:
+        """Take the starting point for alpha. True if that is near the solution, as on a path."""
+        if not self.tuned and not self.at_guess:
+            self.newton.restart(np.zeros(n_variables), _paper_dual(self.problem))
         if alpha != self.alpha:
-            ratio = 0.0
+            ratio = 0.0  # of this step in alpha to the one before, for a linear extrapolation
             if self.tuned and alpha >= NEIGHBOURS * self.alpha and self.past_alpha > self.alpha:
                 ratio = (self.alpha - alpha) / (self.past_alpha - self.alpha)
             self.newton.advance(ratio if 0 < ratio < 3 else 0)
             self.past_alpha, self.alpha = self.alpha, alpha
         self.newton.set_alpha(alpha)
-        return alpha >= NEIGHBOURS * self.past_alpha or alpha >= NEIGHBOURS * self.last_solved
+        self.at_guess = False
+        near = alpha >= NEIGHBOURS * self.past_alpha or alpha >= NEIGHBOURS * self.restart_alpha
+        if self.tuned:
+            self.newton.system.factor_uses = FACTOR_USES_ON_PATH if near else FACTOR_USES
+        return near
 
-    def solve(
-        self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
-    ) -> Report:
-        newton, options = self.newton, self.options
-        if not self.tuned and not self.guessed:
-            newton.restart(np.zeros_like(variables), _paper_dual(self.problem))
-        sigma = self.rule.begin(alpha, self._predict(alpha), tol >= ROUGH)
-        self.guessed = False
-        first_step = newton.n_steps
-        status: Status = "max_iter"
-        least_objective, least_error, idle, k = newton.objective, math.inf, 0, 0
-        first_objective = least_objective
-        best = None if self.tuned else self._copy_point(variables, dual)
-
-        while k < max_iter:
-            k += 1
-            # Steps 1 and 2: minimize psi_k to criteria A' and B', and update w and v.
-            accuracy, n_damped = options.criterion_scale / k**1.01, newton.n_damped
-            outcome = newton.solve_subproblem(
-                sigma, accuracy, accuracy, tol, options.max_newton_steps, self.rule.patient
-            )
-            if self.table:
-                self.table.iteration(k, newton, newton.n_steps - first_step, sigma)
-            if outcome == CONVERGED:
-                status = "converged"
-                break
-
-            objective = newton.objective
-            if (
-                tol >= ROUGH
-                and self.tuned
-                and outcome == SOLVED
-                and n_damped == newton.n_damped
-                and least_objective - objective < GAIN * (first_objective - objective)
-            ):
-                status = "converged"
-                break
-            gain = max(least_objective - objective, 1e-15 * objective)
-            gained = objective < least_objective * (1 - 1e-14) or newton.error < 0.9 * least_error
-            if self.tuned and k >= REMEASURE and k % 2 == 0:
-                gained |= newton.remeasure() > 2 and k < 150
-            idle = 0 if gained else idle + 1
-            if best and objective <= least_objective:
-                best = self._copy_point(variables, dual)
-            least_objective = min(least_objective, objective)
-            least_error = min(least_error, newton.error)
-            if idle == PATIENCE or objective < self.vanished:
-                status = "stalled"
-                break
-            if outcome != SOLVED and self.tuned:  # begin again from the gradient of the loss
-                newton.restart(None, None)
-                newton.set_alpha(alpha)
-            # Step 3.
-            sigma = self.rule.update(outcome == SOLVED, newton.n_damped > n_damped, gain)
-
-        if best and status != "converged":  # the tuned iterates never get worse; the paper's may
-            newton.restart(*best)
-            newton.set_alpha(alpha)
-        newton.read(variables, dual)
-        return Report(newton.objective, status, k, newton.n_steps - first_step, newton.kkt2())
+    def _go_to(self, variables: Floats | None, dual: Floats | None, alpha: float) -> None:
+        self.newton.restart(variables, dual)
+        self.newton.set_alpha(alpha)
 
     def _copy_point(self, variables: Floats, dual: Floats) -> tuple[Floats, Floats]:
         point = np.empty_like(variables), np.empty_like(dual)
         self.newton.read(*point)
         return point
+
+
+def _paper_dual(problem: Problem) -> Floats:
+    """Where the paper begins every problem: at w = 0, with p = 2e-7 for each wrong label."""
+    if problem.K == 1:
+        return 2e-7 * (1 - 2.0 * problem.codes) * problem.weights
+    is_label = problem.codes == np.arange(problem.K)[:, None]
+    return (2e-7 * np.where(is_label, 1 - problem.K, 1) * problem.weights).ravel()

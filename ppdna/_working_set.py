@@ -63,7 +63,7 @@ class WorkingSet:
             problem.intercept,
             self.block,
             self.penalty,
-            min(self.options.max_gram_size, 2**30),
+            self.options._largest_gram,
         )
 
     def to_model(self, variables: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, get_task_stream
 import ppdna
 from bench import genotypes, tables, timing
 from bench.records import Records, describe_machine
-from ppdna._index_sets import PRODUCT_BYTES
+from ppdna._index_sets import REMOTE_PRODUCT_BYTES
 
 
 class Size(NamedTuple):
@@ -172,7 +172,7 @@ def _estimate(runs):
     (m, n), entries = two["shape"], math.prod(BIOBANK)
     growth = entries / (m * n)
     # So wide an X limits the alphas in a batch. Each batch takes columns and then checks them.
-    batches = math.ceil(100 / max(1, PRODUCT_BYTES // (8 * BIOBANK[1])))
+    batches = math.ceil(100 / max(1, REMOTE_PRODUCT_BYTES // (8 * BIOBANK[1])))
     passes = max(two["passes"], 1 + 2 * batches)
     shared = two["task_seconds"] * growth * passes / two["passes"]
     serial = max(one["seconds"] - one["task_seconds"], 0) * BIOBANK[0] / m
