@@ -203,13 +203,16 @@ cdef class Iterates:
         cdef double total, norm, change = 1
         cdef Term* term
         self.form_hessian()
+        cdef double* weights = self.candidate.z  # one metric for all classes, as they are centred
+        clear(m, weights)
         for k in range(self.loss.K):
-            total = simd.sum(m, self.system.hessian + k * m)
-            for j in range(self.n_columns):
+            simd.blend(m, 1, weights, 1, self.system.hessian + k * m, weights)
+        total = simd.sum(m, weights)
+        for j in range(self.n_columns):
+            norm = sqrt(self.block.weighted_square(j, weights, self.direction) / total)
+            norm = max(norm, 1e-30 * self.block.columns[j].norm, 1e-140)
+            for k in range(self.loss.K):
                 term = &self.penalty.terms[k * self.n_columns + j]
-                norm = sqrt(self.block.weighted_square(j, self.system.hessian + k * m,
-                                                       self.direction) / total)
-                norm = max(norm, 1e-30 * self.block.columns[j].norm, 1e-140)
                 change = max(change, norm / term.norm, term.norm / norm)
                 term.norm, term.metric = norm, 1 / (norm * norm)
         return change

@@ -42,7 +42,6 @@ cdef class NewtonSystem:
     cdef bint reuse, tiny
     cdef idx largest_gram
     cdef double cg_steps_expected
-    cdef double sigma  # of the tuned method, else 0
     cdef public double factor_uses  # how many steps a new factor is expected to serve
     cdef readonly idx n_cg_steps
     cdef Arena arena, sized
@@ -176,11 +175,17 @@ cdef class NewtonSystem:
         """Preconditioned CG on the Woodbury form. With a new factor it takes no step."""
         cdef idx size = self.loss.size, r = self.active.size, j, steps = 0
         cdef bint factored = self.last_method == WOODBURY
-        cdef double energy, previous = 0, target = 0, length, curvature, decrement
+        cdef double energy, previous = 0, target = 0, length, curvature, decrement, gradient = 0
         cdef double* residual = self.residual
         cdef double* search = self.search
 
         simd.blend(size, 1, z, -1, y, self.image)
+        if careful and not factored and not self.reuse:  # |grad psi|, for the paper's stop
+            for j in range(r):
+                search[j] = image[self.active.variables[j]] - x[self.active.variables[j]]
+            self.active.multiply(search, d)
+            simd.blend(size, 1, d, 1, self.image, d)
+            gradient = sqrt(simd.dot(size, d, d))
         self.loss.hessian_product(self.hessian, self.image, d)
         self.active.correlate(d, residual)
         decrement = self.ridge_energy(x, image)
@@ -201,7 +206,9 @@ cdef class NewtonSystem:
                 target = target_energy(energy, accuracy, objective, factored)
             if factored and self.try_to_finish(energy, target, x, z, d):
                 break
-            if not factored and energy <= target and (not careful or self.descends(decrement)):
+            if not factored and energy <= target and (not careful or (
+                    self.descends(decrement)
+                    and (self.reuse or self.sample_residual() <= min(0.005, pow(gradient, 1.1))))):
                 break
 
             if steps == 0:
@@ -266,19 +273,27 @@ cdef class NewtonSystem:
             cost += self.residual[j] / self.active.ridge[j] * self.residual[j]
         return cost <= 0.01 * decrement
 
-    cdef void form_diagonal(self) noexcept nogil:
-        """The inverse of the matrix's diagonal, or for wide ridge regression, of R alone.
+    cdef double sample_residual(self) noexcept nogil:
+        """|H d + grad psi| = |A_J R^-1 e|, for the residual e."""
+        cdef idx j
+        for j in range(self.active.size):
+            self.product[j] = self.residual[j] / self.active.ridge[j]
+        self.active.multiply(self.product, self.image)
+        return sqrt(simd.dot(self.loss.size, self.image, self.image))
 
-        There the matrix is R plus a low rank, which CG profits from and the diagonal would spoil.
+    cdef void form_diagonal(self) noexcept nogil:
+        """The inverse of the matrix's diagonal.
+
+        With more variables than samples the matrix is R plus a low rank, which CG profits from and
+        the diagonal would spoil. Then R alone serves.
         """
-        cdef bint wide = self.active.size > self.loss.size
-        cdef idx j, k, slot
-        cdef double diagonal, norm
+        cdef bint wide = self.reuse and self.active.size > self.loss.size
+        cdef idx j, k
+        cdef double diagonal
         for k in range(self.loss.K):
             for j in range(self.active.class_start[k], self.active.class_start[k + 1]):
-                diagonal, slot = self.active.ridge[j], self.active.slots[j]
-                norm = self.active.block.columns[slot].norm
-                if not (wide and diagonal * self.sigma > 2 * norm * norm):  # no L2 term to speak of
+                diagonal = self.active.ridge[j]
+                if not wide:
                     diagonal += self.active.block.weighted_square(
-                        slot, self.hessian + k * self.loss.m, self.weighted)
+                        self.active.slots[j], self.hessian + k * self.loss.m, self.weighted)
                 self.inverse_diagonal[j] = 1 / diagonal

@@ -71,7 +71,6 @@ cdef class Newton(Iterates):
         copy(self.penalty.size, self.primal.w, self.center)
         self.primal.value = self.primal.objective
         if self.tuned:
-            self.system.sigma = sigma
             if self.take_primal_step(tol):
                 return CONVERGED if self.measure_error() <= tol else SOLVED
             self.settle()

@@ -14,7 +14,7 @@ from ._screening import Screening
 from ._types import Floats, Indices, Status
 
 # How often the inner tolerance is tightened, where the certificate finds fault but no violator.
-MOST_TIGHTENINGS = 3
+MOST_TIGHTENINGS = 4
 
 
 class Settings(NamedTuple):
@@ -79,7 +79,7 @@ class Sieve:
             # Steps 6 and 7: the new index set.
             self._change_index_set(batch, spent[2], inner)
             # Steps 3 and 8: the reduced problems.
-            tol = self.rule.tolerance(settings.tol, gap) * 0.03**tightenings
+            tol = self.rule.tolerance(settings.tol, gap) * 0.01**tightenings
             variables, reports = self._solve_reduced(
                 batch, duals[done:], inner, tol, settings.max_iter - spent[0]
             )

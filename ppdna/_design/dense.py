@@ -13,7 +13,7 @@ from .._types import Floats, Indices
 from .base import KERNEL_DTYPES, Design, Moments
 
 # Entries converted at a time, where the kernels cannot read X in place.
-TILE_ENTRIES = 1 << 17
+TILE_ENTRIES = 1 << 16
 # A pass finishes with this much of a file before it goes on. The kernels revisit pages, and would
 # otherwise fetch them again from a file that is larger than the page cache.
 SLAB_BYTES = 64 * 2**20
