@@ -4,8 +4,6 @@
 # and a factorization this many, in that time.
 cdef double GRAM_SPEED = 3.5
 cdef double FACTOR_SPEED = 2
-# Between two looks for Ctrl-C: about 0.1 s.
-cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
 cdef inline double factor_cost(double n) noexcept nogil:
@@ -25,7 +23,6 @@ cdef class ActiveSet:
     cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
     cdef idx* place        # of each variable in the active set, or -1
     cdef double work       # of one product with A_J
-    cdef double unchecked_work
 
     cdef int load(self, Block block, idx K) except -1:
         cdef idx n = K * block.size
@@ -78,11 +75,3 @@ cdef class ActiveSet:
         """Of forming A_J' D A_J and factoring it."""
         return (self.work / 2 * self.size / GRAM_SPEED + factor_cost(self.size)
                 + 2. * self.m * self.K * (self.K - 1))
-
-    cdef int spend(self, double work) except -1 nogil:
-        """Count work that was done, and now and then let Ctrl-C through."""
-        self.unchecked_work += work
-        if self.unchecked_work > WORK_BETWEEN_SIGNAL_CHECKS:
-            self.unchecked_work = 0
-            with gil:
-                PyErr_CheckSignals()

@@ -20,6 +20,9 @@ cdef double DENSE_SHARE = 0.25
 # A column is centred if its mean passes this share of its spread, and so leans on the intercept.
 cdef double CENTER_SHARE = 0.5
 
+# Entries read between two looks for Ctrl-C: about 0.1 s.
+cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
+
 
 @cython.final
 cdef class Block:
@@ -36,6 +39,7 @@ cdef class Block:
     cdef double* band
     cdef Team team
     cdef idx n_threads
+    cdef double unchecked_work
     cdef double* partial_sums
     cdef const void** others
     cdef double* panel         # (m, PANEL_WIDTH), for products
@@ -228,6 +232,14 @@ cdef class Block:
                        else 3 * self.columns[slots[j]].count + 20)
         return result
 
+    cdef int spend(self, double work) except -1 nogil:
+        """Count work that was done, and now and then let Ctrl-C through."""
+        self.unchecked_work += work
+        if self.unchecked_work > WORK_BETWEEN_SIGNAL_CHECKS:
+            self.unchecked_work = 0
+            with gil:
+                PyErr_CheckSignals()
+
     cdef void dots(self, const idx* slots, idx n, const double* vectors, idx n_vectors,
                    double* out) noexcept nogil:
         """out[b, j] = a_slots[j] . vectors[b]"""
@@ -325,8 +337,8 @@ cdef class Block:
             result += fabs(column.values[i] * vector[column.rows[i]])
         return result
 
-    cdef void cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
-                    const double* weights, double* out, idx stride) noexcept nogil:
+    cdef int cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                   const double* weights, double* out, idx stride) except -1 nogil:
         """out[i + c stride] = a_left[i]' diag(weights) a_right[c].
 
         Where left is right, only the lower triangle is sure to be formed.
@@ -334,8 +346,7 @@ cdef class Block:
         cdef idx c, i, top = 0
         cdef bint symmetric = left == right and n_left == n_right
         if self.n_sparse and not self.is_worth_expanding(left, n_left, n_right):
-            self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
-            return
+            return self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
         for c in range(n_right):
             i = c // GRAM_PANEL * GRAM_PANEL if symmetric else 0
             clear(n_left - i, out + c * stride + i)
@@ -343,14 +354,19 @@ cdef class Block:
                                      out, stride, NULL)
         if symmetric:
             job.others = self.pointers
-        while top < self.m:  # all rows at once, unless sparse columns must be expanded
-            job.m = min(<idx> BAND, self.m - top) if self.n_sparse else self.m
+        cdef double row_work = n_left * (1 + n_right / 8.)
+        cdef idx height = BAND  # sparse columns are expanded a band at a time
+        if not self.n_sparse:
+            height *= 1 + <idx> (WORK_BETWEEN_SIGNAL_CHECKS / (BAND * row_work))
+        while top < self.m:
+            job.m = min(height, self.m - top)
             job.vectors = weights + top
             for i in range(n_left):
                 self.pointers[i] = self.band_of(left[i], top, job.m, i)
             for c in range(0 if symmetric else n_right):
                 self.others[c] = self.band_of(right[c], top, job.m, n_left + c)
-            self.team.run(dense_cross, &job, job.m * n_left * (1 + n_right / 8.))
+            self.team.run(dense_cross, &job, job.m * row_work)
+            self.spend(job.m * row_work)
             top += job.m
 
     cdef bint is_worth_expanding(self, const idx* left, idx n_left, idx n_right) noexcept nogil:
@@ -378,13 +394,14 @@ cdef class Block:
             low += 1
         return out
 
-    cdef void sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
-                           bint symmetric, const double* weights, double* out,
-                           idx stride) noexcept nogil:
+    cdef int sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                          bint symmetric, const double* weights, double* out,
+                          idx stride) except -1 nogil:
         """Scatter a few weighted columns into a panel, and run the others past it."""
         cdef idx c, i, first = 0, width
         cdef Column* column
         cdef const int* rows
+        cdef double panel_work = 2 * self.work(left, n_left)
         cdef double sums[PANEL_WIDTH]
         while first < n_right:
             width = min(<idx> PANEL_WIDTH, n_right - first)
@@ -407,12 +424,13 @@ cdef class Block:
                 for i in range(column.count):
                     self.clean_panel[<idx> rows[i] * PANEL_WIDTH + c] = 0
             first += width
+            self.spend(panel_work)
 
     cdef inline const int* rows_of(self, Column* column) noexcept nogil:
         return <const int*> self.all_rows if column.rows == NULL else column.rows
 
-    cdef void outer(self, const idx* slots, idx n, const double* ridge, double* out, idx stride,
-                    double* gathered) noexcept nogil:
+    cdef int outer(self, const idx* slots, idx n, const double* ridge, double* out, idx stride,
+                   double* gathered) except -1 nogil:
         """The lower triangle of sum_j a_j a_j' / ridge[j]. `gathered` holds m OUTER_PANEL."""
         cdef idx m = self.m, j, i, k, width = 0
         cdef Column column
@@ -433,3 +451,4 @@ cdef class Block:
             if width == OUTER_PANEL or (width and j == n - 1):
                 add_outer(m, width, gathered, out, stride)
                 width = 0
+            self.spend(column.count * (column.count / 8.))

@@ -65,7 +65,7 @@ cdef class Factor:
 
     cdef void drop_leavers(self, bint update) noexcept nogil:
         """Remove the rows marked -1. Without `update`, the caller must factorize next."""
-        cdef idx j, i, kept = 0, count, n = self.size, first = 0
+        cdef idx j, i, kept, count, n = self.size, first = 0
         cdef double* column
         while first < n and self.members[first] >= 0:
             first += 1

@@ -71,7 +71,7 @@ cdef class Gram:
         self.staleness = max(self.staleness, 1e-3)  # the ridge has moved a little too
         self.factor.drop_leavers(by_rotations)
         self.append_arrivals(change.arriving, by_rotations)
-        self.active.spend(cost)
+        self.active.block.spend(cost)
         return by_rotations or self.refactor()
 
     cdef Turnover compare(self) noexcept nogil:
@@ -98,7 +98,7 @@ cdef class Gram:
                 change.arriving += 1
         return change
 
-    cdef void append_arrivals(self, idx count, bint by_rotations) noexcept nogil:
+    cdef int append_arrivals(self, idx count, bint by_rotations) except -1 nogil:
         cdef idx r = self.active.size, first = 0, width, own, k, c, j, at
         cdef idx slots[APPEND_PANEL]
         cdef double* products
@@ -118,8 +118,8 @@ cdef class Gram:
                                    self.active.ridge[at] / self.scale, by_rotations)
             first += width
 
-    cdef void cross(self, idx k, idx own, const idx* slots, idx width, double* out,
-                    idx stride) noexcept nogil:
+    cdef int cross(self, idx k, idx own, const idx* slots, idx width, double* out,
+                   idx stride) except -1 nogil:
         """The rows of class k in the Gram columns of `slots`, which are of class `own`."""
         cdef idx first = self.active.class_start[k]
         if self.active.count(k):
@@ -148,9 +148,9 @@ cdef class Gram:
             columns = self.factor.matrix + first * stride
             for other in range(k, self.loss.K):
                 self.cross(other, k, self.active.slots + first, count, columns, stride)
-            self.active.spend(self.active.work * count / GRAM_SPEED)
         for j in range(self.active.size):
             self.factor.members[j] = self.active.variables[j]
             self.factor.ridge[j] = self.active.ridge[j]
         self.n_renewals += 1
+        self.active.block.spend(factor_cost(self.active.size))
         return self.factor.adopt(self.active.size)

@@ -149,7 +149,7 @@ cdef class NewtonSystem:
             simd.multiply(m - i, column, root + i, column)
             simd.blend(m - i, root[i], column, 0, column, column)
             column[0] += 1 + 4 * DBL_EPSILON * column[0]
-        self.active.spend(self.active.work * m + factor_cost(m))
+        self.active.block.spend(factor_cost(m))
         if not cholesky(m, matrix, stride):
             return False
 
@@ -195,7 +195,7 @@ cdef class NewtonSystem:
             decrement += simd.dot(size, d, self.image)
 
         while steps < MOST_CG_STEPS:
-            self.active.spend(self.active.cg_step_cost())
+            self.active.block.spend(self.active.cg_step_cost())
             if factored:
                 self.gram.factor.solve(self.active.place, residual, 1 / self.gram.scale,
                                        self.preconditioned)

@@ -108,7 +108,7 @@ cdef class Newton(Iterates):
         cdef idx n = self.penalty.size, j
         cdef idx* active = self.system.active.variables
         self.n_steps += 1
-        self.system.active.spend(<double> n * self.loss.m)
+        self.block.spend(<double> n * self.loss.m)
         copy(n, self.dual.image, self.piece)
         self.system.active.size = self.penalty.jacobian(
             self.center, self.sigma, self.dual.g, base.w if anchored else NULL, self.stopped,
@@ -137,7 +137,7 @@ cdef class Newton(Iterates):
                 self.evaluate_conjugate(&self.trial)
                 self.correlate(&self.trial)
                 self.evaluate_psi(&self.trial)
-                self.system.active.spend(<double> self.penalty.size * self.loss.m)
+                self.block.spend(<double> self.penalty.size * self.loss.m)
                 if self.trial.psi <= (self.dual.psi - self.armijo * step * decrement
                                       + self.rounding()):
                     self.dual, self.trial = self.trial, self.dual

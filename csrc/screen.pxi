@@ -70,7 +70,7 @@ cdef class Screen:
         |g_j| / alpha is at most fit.scale peak_j, plus what the fit's remainder can add. And
         |g_j| <= mass_j at any dual point, which rules out most of a text's rare words.
         """
-        cdef idx j, count = 0
+        cdef idx j, count = 0, n_left = 0
         cdef double limit, scale = fit.scale, radius = fit.radius, height = fit.height
         cdef const double* rise = self.rise
         cdef const double* fall = self.fall
@@ -86,12 +86,12 @@ cdef class Screen:
         for j in range(self.n):
             listed[count] = j
             count += not excess[j] <= 0
-        if skipped is not None:
-            count, j = 0, count
-            for j in range(j):
-                listed[count] = listed[j]
-                count += skipped[listed[j]] == 0
-        return count
+        if skipped is None:
+            return count
+        for j in range(count):
+            listed[n_left] = listed[j]
+            n_left += skipped[listed[j]] == 0
+        return n_left
 
     def drift(self, Interpolation fit, double alpha, double latest_alpha):
         """Carry the estimate over to a dual point for alpha, fitted by the latest alone."""

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._inner import InnerSolver
-from ._null_model import fit_null_model
+from ._null_model import NullModel, fit_null_model
 from ._options import Options
 from ._problem import Problem
 from ._proximal import ProximalPoint
@@ -27,14 +27,15 @@ class PathSolver:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        self._sieve_start: Any = None
+        self._start: tuple[NullModel, Floats, Screening] | None = None
 
-    def _prepare(self) -> Any:
-        if self._sieve_start is None:
+    def _prepare(self) -> tuple[NullModel, Floats, Screening]:
+        """The null model, X'u at its dual point, and a screening that starts from there."""
+        if self._start is None:
             null = fit_null_model(self.problem, self.options)
             gradient = null.gradient()
-            self._sieve_start = null, gradient, Screening(self.problem, null.dual, gradient)
-        return self._sieve_start
+            self._start = null, gradient, Screening(self.problem, null.dual, gradient)
+        return self._start
 
     def _threshold(self, l1_ratio: float) -> float:
         problem, (_, gradient, screening) = self.problem, self._prepare()
@@ -125,9 +126,13 @@ class PathSolver:
         if n_positive < len(alphas):
             # With no penalty every column is free, and the null model is the whole model.
             null = fit_null_model(
-                problem.unpenalized(), options, settings.tol / 10, settings.max_iter,
-                settings.table, start,
-            )  # fmt: skip
+                problem.unpenalized(),
+                options,
+                settings.tol / 10,
+                settings.max_iter,
+                settings.table,
+                start,
+            )
             screening = Screening(null.working.problem, null.dual, np.zeros((problem.K, problem.n)))
             ones = np.ones(len(alphas) - n_positive)
             yield Sieve(null, screening, settings).null_segment(ones, duals[n_positive:])

@@ -61,9 +61,8 @@ class Sieve:
     ) -> Iterator[Segment]:
         """Solve for the descending, positive `alphas`, and write their dual points to `duals`."""
         settings, null = self.settings, self.null
-        solved_alpha = math.inf if len(self.problem.forced) > len(self.problem.free) else (
-            self.screening.alpha_max
-        )  # fmt: skip
+        has_ridge_columns = len(self.problem.forced) > len(self.problem.free)
+        solved_alpha = math.inf if has_ridge_columns else self.screening.alpha_max
         done = int(np.count_nonzero(alphas >= solved_alpha))
         if null.separated and null.report.objective < 1e-10:
             done = len(alphas)  # the free columns leave no loss for the others to lower
@@ -214,9 +213,13 @@ class Sieve:
         scale = min(1.0, (1 - 3e-8) * alphas[-1] / max(self.screening.alpha_max, 1e-300))
         findings = np.array([[scale, 0.0, 0.0]])
         self.working.certifier.bound(
-            alphas[-1:], np.array([null.report.objective]), null.variables[None], null.dual[None],
-            findings, results,
-        )  # fmt: skip
+            alphas[-1:],
+            np.array([null.report.objective]),
+            null.variables[None],
+            null.dual[None],
+            findings,
+            results,
+        )
         gaps, scales, kkts = results.repeat(size, axis=0).T
         duals[:] = scales[0] * null.dual
         error = kkts[0] if self.options.stop == "kkt" else gaps[0]
