@@ -96,7 +96,7 @@ def solve(
     )
     solution = PathSolver(problem, options).solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
-        warn_of_failures([solution.status], [alpha], [solution.gap], settings.tol)
+        warn_of_failures([solution.status], [alpha], [solution.gap])
     return solution
 
 
@@ -171,7 +171,7 @@ def solve_path(
         grid = solver.default_grid(n_alphas, eps)
     with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
         path = solver.solve(grid, settings, model, on_progress=None if bar is None else bar.update)
-    warn_of_failures(path.statuses, path.alphas, path.gaps, settings.tol)
+    warn_of_failures(path.statuses, path.alphas, path.gaps)
     return path
 
 

@@ -14,10 +14,19 @@ class ConvergenceWarning(UserWarning):
     """A solve ended short of its tolerance, or the problem has no finite optimum."""
 
 
-_CAUSES = {
-    "max_iter": "it reached max_iter; raise that, or tol",
-    "stalled": "it could make no more progress in float64; raise tol",
+_ADVICE = {
+    "separation": "no finite optimum exists, since there is separation of the classes by features "
+    "that have no penalty. The coefficients are large and arbitrary; penalize those features",
+    "max_iter": "the solver reached max_iter; raise that, or tol",
+    "stalled": "the solver could make no more progress in float64; raise tol",
 }
+
+
+def describe_failure(subject: str, status: Status, gap: float) -> str:
+    message = f"{subject} did not converge: {_ADVICE[status]}."
+    if status == "separation":
+        return message
+    return f"{message} The best point is kept, with a relative duality gap of {gap:.2g}."
 
 
 def warn(message: str) -> None:
@@ -32,25 +41,13 @@ def warn_of_failures(
     statuses: Sequence[Status],
     alphas: Sequence[float] | Floats,
     gaps: Sequence[float] | Floats,
-    tol: float,
 ) -> None:
     for status in sorted(set(statuses) - {"converged"}):
         failed = [k for k in range(len(statuses)) if statuses[k] == status]
-        where = f"at alpha={alphas[failed[0]]:.6g}"
+        subject = f"The solve at alpha={alphas[failed[0]]:.6g}"
         if len(failed) > 1:
-            where += f" and {len(failed) - 1} more"
-        if status == "separation":
-            warn(
-                f"No finite optimum exists {where}: there is separation of the classes by "
-                "features that have no penalty. The coefficients returned are large and "
-                "arbitrary; penalize or bound those features."
-            )
-        else:
-            gap = max(gaps[k] for k in failed)
-            warn(
-                f"The solver did not converge {where}: {_CAUSES[status]}. The best point is "
-                f"returned, with a relative duality gap of {gap:.2g} (tol={tol:g})."
-            )
+            subject += f" and {len(failed) - 1} more"
+        warn(describe_failure(subject, status, max(gaps[k] for k in failed)))
 
 
 class Table:

@@ -72,7 +72,10 @@ def thread_limit(entries: float = SMALLEST_THREADED) -> int:
         return 1
     with _LOAN.lock:
         counts = _LOAN.counts if _LOAN.n_solves else [lib.num_threads or 1 for lib in _blas()]
-    return min(counts, default=1)
+    limit = min(counts, default=1)
+    if hasattr(os, "sched_getaffinity"):  # a library may have pinned us since BLAS counted cores
+        limit = min(limit, len(os.sched_getaffinity(0)))
+    return limit
 
 
 @contextmanager

@@ -15,19 +15,12 @@ from ._design import Design, as_design
 from ._options import Options
 from ._path import PathSolver
 from ._problem import Problem
-from ._reporting import ConvergenceWarning, Table
+from ._reporting import ConvergenceWarning, Table, describe_failure
 from ._results import Path
 from ._sieve import Settings
 from ._types import Floats, MatrixLike, Status
 
 _OPTIONS = Options()
-
-_ADVICE = {
-    "separation": "no finite optimum exists, since there is separation of the classes by features "
-    "that have no penalty. The coefficients are large and arbitrary; penalize those features",
-    "max_iter": "the solver reached max_iter; raise that, or tol",
-    "stalled": "the solver could make no more progress in float64; raise tol",
-}
 
 
 class _ConvergenceWarning(ConvergenceWarning, sk.ConvergenceWarning):
@@ -158,7 +151,5 @@ def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
     n_fits = sum(map(len, paths))
     for status, gaps in failures.items():
         subject = "The fit" if n_fits == 1 else f"{len(gaps)} of {n_fits} fits"
-        message = f"{subject} did not converge: {_ADVICE[status]}."
-        if status != "separation":
-            message += f" The best point is kept, with a relative duality gap of {max(gaps):.2g}."
+        message = describe_failure(subject, status, max(gaps))
         warnings.warn(message, _ConvergenceWarning, stacklevel=3)

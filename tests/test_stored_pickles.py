@@ -1,0 +1,49 @@
+"""What an earlier release pickled still opens, and predicts what it did then.
+
+Before a release, `python -m tests.test_stored_pickles` adds its file to tests/pickles/.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ppdna
+from ppdna import linear_model
+
+from .helpers import classification
+
+FOLDER = Path(__file__).parent / "pickles"
+
+
+def fitted_objects(X, y):
+    solution = ppdna.solve(X, y, 0.05)
+    return [
+        solution,
+        ppdna.solve_path(X, y, n_alphas=3, eps=0.1),
+        ppdna.SparseLogisticRegression(alpha=0.05).fit(X, y),
+        ppdna.SparseLogisticRegressionCV(n_alphas=3, eps=0.1, cv=2).fit(X, y),
+        linear_model.LogisticRegression().fit(X, y),
+        linear_model.LogisticRegressionCV(Cs=2, cv=2).fit(X, y),
+    ]
+
+
+@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.pickle")), ids=lambda file: file.stem)
+def test_a_stored_model_opens_whole(file):
+    for X, y, models, probabilities in pickle.loads(file.read_bytes()):
+        for model, fresh, then in zip(models, fitted_objects(X, y), probabilities, strict=True):
+            assert np.allclose(model.predict_proba(X), then, rtol=0, atol=1e-12)
+            assert all(hasattr(model, name) for name in vars(fresh))
+        solution, path = models[:2]
+        assert np.array_equal(path[1].coef.ravel(), path.coefs[[1]].toarray()[0])
+        assert ppdna.solve(X, y, 0.05, start=solution).objective <= solution.objective * (1 + 1e-12)
+
+
+if __name__ == "__main__":
+    records = []
+    for n_classes in (2, 3):
+        X, y = classification(24, 6, n_classes)
+        models = fitted_objects(X, y)
+        records.append((X, y, models, [model.predict_proba(X) for model in models]))
+    (FOLDER / f"{ppdna.__version__}.pickle").write_bytes(pickle.dumps(records, protocol=4))
