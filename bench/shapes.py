@@ -12,12 +12,10 @@ def main():
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=SUITES, help="default: all")
     options = environment.enter("shapes", parser, one_thread=False)
 
-    # Importing adelie pins the process to one core, which would leave a second thread nothing.
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    # Importing adelie would otherwise pin the process to one core, and BLAS to one thread.
+    os.environ["OMP_PROC_BIND"] = "FALSE"
     from bench.experiments import shapes
 
-    if cores:
-        os.sched_setaffinity(0, cores)
     shapes.run(options)
 
 

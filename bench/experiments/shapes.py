@@ -12,6 +12,7 @@ from bench.records import Records, describe_machine
 from bench.tasks import PATH_LENGTH, Task, Unproven
 
 CAP = 120.0
+TURNS = 3
 ROWS = {
     "layouts": [
         *("colon", "arcene", "gisette", "paper:4", "spambase", "corr:20000:200:0.5"),
@@ -75,11 +76,20 @@ def _vary(suite, X, y, optima):
 def _layouts(task):
     doubles = [task.X, task.in_row_order().X]
     matrices = doubles + [X.astype(np.float32) for X in doubles]
-    return {layout: _time(task, X) for layout, X in zip(LAYOUTS, matrices, strict=True)}
+    return _in_turns(task, {layout: (X, 1) for layout, X in zip(LAYOUTS, matrices, strict=True)})
 
 
 def _threads(task):
-    return {"one": _time(task, task.X), "default": _time(task, task.X, threads=None)}
+    return _in_turns(task, {"one": (task.X, 1), "default": (task.X, None)})
+
+
+def _in_turns(task, variants):
+    """The best of a few turns each, since the machine drifts by more than the variants differ."""
+    turns = [{name: _time(task, *how) for name, how in variants.items()} for _ in range(TURNS)]
+    return {
+        name: min((turn[name] for turn in turns), key=lambda cell: cell.get("seconds", np.inf))
+        for name in variants
+    }
 
 
 def _memory(task):
@@ -108,7 +118,7 @@ def _layouts_table(records):
         best = cells.get(tables.fastest(cells))
         slowdowns = [tables.times(tables.ratio(cells[name], best)) or "missed" for name in LAYOUTS]
         lines.append([row, tables.milliseconds(best), *slowdowns])
-    note = "Time over that of the best layout, on one thread."
+    note = "Time over that of the best layout, on one thread. Each is the best of three turns."
     return tables.section("Layouts", note, ["problem", "best, ms", *LAYOUTS], lines)
 
 
