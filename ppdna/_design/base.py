@@ -12,6 +12,12 @@ from .._types import Floats, Indices
 KERNEL_DTYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int8), np.dtype(np.uint8))
 
 
+def for_kernels(array: Any, dtype: Any = None) -> Any:
+    """Contiguous and aligned. An array that came over a network or from a file may be neither."""
+    array = np.ascontiguousarray(array, dtype=dtype)
+    return array if array.flags.aligned else array.copy()
+
+
 class Moments(NamedTuple):
     """Sums over each column, less a pivot that keeps a column far from 0 from cancelling.
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Floats, Indices
+from .base import for_kernels
 from .local import local_design
 from .sparse import _by_columns
 
@@ -56,7 +57,7 @@ def summarize(chunk: Any, weights_and_probe: Floats) -> Floats:
     summary = np.zeros((SUMMARY_ROWS, chunk.shape[1]))
     if 0 not in chunk.shape:
         design = local_design(chunk)
-        weights, probe = np.ascontiguousarray(weights_and_probe.T)
+        weights, probe = for_kernels(weights_and_probe.T)
         # Rows with no weight are still checked for NaN, which shows in the probe's product.
         has_weight = weights.any()
         summary[PIVOT], summary[FIRST:WEIGHT] = design.moments(weights + (not has_weight), probe)
@@ -99,7 +100,7 @@ def products(chunk: Any, vectors: Floats) -> Floats:
     """`vectors` has a column for each vector."""
     if 0 in chunk.shape:
         return np.zeros((vectors.shape[1], 1, chunk.shape[1]))
-    return local_design(chunk).products(np.ascontiguousarray(vectors.T))[:, None]
+    return local_design(chunk).products(for_kernels(vectors.T))[:, None]
 
 
 def multiply(chunk: Any, positions: Indices, coefs: Floats) -> Floats:

@@ -113,7 +113,7 @@ class DaskDesign(Design):
         parts = self._map_with_vectors(chunk_tasks.products, vectors, len(vectors))
         total = _reduce(parts, chunk_tasks.add_up, axis=1)
         result = self._run(total if columns is None else total[:, columns])[0]
-        return np.require(result, requirements=["C", "W"])
+        return np.require(result, requirements=["C", "A", "W"])
 
     def _gather(self, columns: Indices) -> tuple[Any, Indices]:
         """A local matrix, and where in it each of the columns is. Reads only their strips."""

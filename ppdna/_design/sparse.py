@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .. import _kernels
 from .._threads import over_ranges
 from .._types import Floats, Indices
-from .base import KERNEL_DTYPES, Design, Moments
+from .base import KERNEL_DTYPES, Design, Moments, for_kernels
 
 
 def _malformed(reason: str) -> ValueError:
@@ -22,12 +22,12 @@ def _check_compressed(X: Any, n_runs: int, limit: int) -> bool:
         raise _malformed("indptr and indices must be integers")
     if indptr.shape != (n_runs + 1,) or indices.ndim != 1:
         raise _malformed(f"indptr has shape {indptr.shape}, where ({n_runs + 1},) is needed")
-    indptr = np.ascontiguousarray(indptr, dtype=np.intp)
+    indptr = for_kernels(indptr, dtype=np.intp)
     if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
         raise _malformed("indptr must start at 0 and never decrease")
     if indptr[-1] > min(len(indices), len(X.data)):
         raise _malformed("indptr runs past the end of indices or data")
-    indices = np.ascontiguousarray(indices, dtype=None if indices.dtype == np.int32 else np.int64)
+    indices = for_kernels(indices, dtype=None if indices.dtype == np.int32 else np.int64)
     in_range, ascending = _kernels.inspect_indices(indices, indptr, limit)
     if not in_range:
         raise _malformed(f"indices must lie in [0, {limit})")
@@ -65,13 +65,13 @@ class SparseDesign(Design):
             raise ValueError("X is sparse and has 2**31 rows or more, which is not supported")
         self.shape = (X.shape[0], X.shape[1])
         X = _by_columns(X)
-        self.starts = np.ascontiguousarray(X.indptr, dtype=np.intp)
+        self.starts = for_kernels(X.indptr, dtype=np.intp)
         self.nnz = int(self.starts[-1])
         values = X.data.view(np.uint8) if X.dtype == bool else X.data
         dtype = values.dtype if values.dtype in KERNEL_DTYPES else np.dtype(np.float64)
         # The kernels take the address of the first entry, so an empty matrix gets a spare one.
-        self.values = np.ascontiguousarray(values if self.nnz else [0], dtype=dtype)
-        self.rows = np.ascontiguousarray(X.indices if self.nnz else [0], dtype=np.int32)
+        self.values = for_kernels(values if self.nnz else [0], dtype=dtype)
+        self.rows = for_kernels(X.indices if self.nnz else [0], dtype=np.int32)
 
     def moments(self, weights: Floats, probe: Floats) -> Moments:
         self.n_passes += 1
