@@ -1,69 +1,176 @@
-"""Problems that are hard for numerical reasons, each drawn from one seed."""
+"""Problems that are hard for numerical reasons.
+
+A `Recipe` names a size, hazards and options, and has a seed for the numbers. Hypothesis draws
+`recipes` and shrinks a failure to the few hazards that matter. `common_recipe` draws them evenly,
+for counting.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from hypothesis import strategies as st
+
+import ppdna
+
+LAYOUTS = {
+    "rows": np.ascontiguousarray,
+    "columns": np.asfortranarray,
+    "strided": lambda X: np.repeat(X, 2, axis=1)[:, ::2],
+    "csr": sp.csr_array,
+    "csc": sp.csc_matrix,
+    "coo": sp.coo_array,
+}
+# Each with the chance that `common_recipe` has it.
+HAZARDS = {
+    "collinear": 0.3,
+    "outliers": 0.2,
+    "integers": 0.2,
+    "zeros": 0.35,
+    "separable": 0.3,
+    "rare classes": 0.15,
+    "dependent columns": 0.4,
+    "repeated rows": 0.1,
+    "fill values": 0.05,
+    "scales": 0.3,
+    "shifts": 0.15,
+    "extreme unit": 0.04,
+    "float32": 0.15,
+}
+OPTIONS = {
+    "l1_ratio": 0.3,
+    "fit_intercept": 0.15,
+    "standardize": 0.25,
+    "sample_weight": 0.3,
+    "offset": 0.2,
+    "penalty_factor": 0.3,
+    "bounds": 0.25,
+}
+SOLVERS = {
+    "default": {},
+    "no sieve": {"sieve": False},
+    "loose": {"tol": 1e-2},
+    "tight": {"tol": 1e-12},
+    "two iterations": {"max_iter": 2},
+    "cg": {"options": ppdna.Options(linear_solver="cg"), "max_iter": 30},
+    "woodbury": {"options": ppdna.Options(linear_solver="woodbury")},
+    "small Gram": {"options": ppdna.Options(max_gram_size=3), "max_iter": 30},
+    "paper": {"options": ppdna.Options.paper(stop="gap"), "max_iter": 10},
+}
 
 
-def nasty_problem(seed):
-    """X, y, the share of alpha_max, the model's options and the solver's."""
-    rng = np.random.default_rng(seed)
+class Recipe(NamedTuple):
+    m: int
+    n: int
+    n_classes: int
+    hazards: list
+    options: list
+    share: float  # of alpha_max
+    path: bool
+    layout: str
+    solver: str
+    seed: int
 
-    def sometimes(chance):
-        return rng.random() < chance
 
-    m, n = int(2 * 60 ** rng.random()), int(120 ** rng.random())
-    n_classes = min(m, 2 if sometimes(0.7) else int(rng.integers(3, 6)))
-    X = rng.standard_normal((m, n))
-    if sometimes(0.3):
-        X += rng.standard_normal((m, 1)) * 10 ** rng.uniform(0, 3)  # nearly collinear
-    if sometimes(0.2):
-        X = X**3 * rng.exponential(size=(m, 1)) ** 2  # outliers
-    if sometimes(0.2):
-        X = np.round(X).clip(-2, 2)
-    if sometimes(0.35):
-        X *= rng.random((m, n)) < rng.uniform(0.03, 0.6)
+recipes = st.builds(
+    Recipe,
+    m=st.integers(2, 120),
+    n=st.integers(1, 120),
+    n_classes=st.sampled_from([2, 2, 3, 5]),
+    hazards=st.lists(st.sampled_from(list(HAZARDS)), unique=True),
+    options=st.lists(st.sampled_from(list(OPTIONS)), unique=True),
+    share=st.floats(0, 12).map(lambda digits: 10**-digits) | st.sampled_from([0.0, 1.0, 2.0]),
+    path=st.booleans(),
+    layout=st.sampled_from(list(LAYOUTS)),
+    solver=st.sampled_from(list(SOLVERS)),
+    seed=st.integers(0, 2**32),
+)
 
-    signal = X @ (rng.standard_normal((n, n_classes)) * (rng.random((n, 1)) < 0.3))
-    noise = 0 if sometimes(0.3) else (signal.std() + 0.1) * rng.uniform(0.1, 2)  # 0 separates
-    y = (signal + noise * rng.gumbel(size=signal.shape)).argmax(axis=1)
-    if sometimes(0.15):
-        y[:] = 0  # rare classes
-    representatives = rng.choice(m, n_classes, replace=False)
+
+def common_recipe(seed):
+    """One for the default solver, with sizes and the share of alpha_max even in the logarithm."""
+    rng = np.random.default_rng([seed, 1])
+    least_exponent = -8 if rng.random() < 0.3 else -2.5
+    return Recipe(
+        m=int(2 * 60 ** rng.random()),
+        n=int(120 ** rng.random()),
+        n_classes=2 if rng.random() < 0.7 else int(rng.integers(3, 6)),
+        hazards=[name for name, chance in HAZARDS.items() if rng.random() < chance],
+        options=[name for name, chance in OPTIONS.items() if rng.random() < chance],
+        share=0.0 if rng.random() < 0.03 else 10 ** rng.uniform(least_exponent, 0.1),
+        path=seed % 4 == 0,
+        layout=str(rng.choice(list(LAYOUTS))),
+        solver="default",
+        seed=seed,
+    )
+
+
+def nasty_problem(recipe):
+    """X, y and the model's options."""
+    rng, hazards = np.random.default_rng(recipe.seed), recipe.hazards
+    n_classes = min(recipe.m, recipe.n_classes)
+    X = _features(rng, recipe.m, recipe.n, hazards)
+    y = _labels(rng, X, n_classes, hazards)
+    representatives = rng.choice(recipe.m, n_classes, replace=False)
     y[representatives] = np.arange(n_classes)
+    _spoil(rng, X, hazards)
 
-    for _ in range(3 * sometimes(0.4)):
+    unit = 10.0 ** rng.choice([-100, 100]) if "extreme unit" in hazards else 1.0
+    X = (X * unit).astype(np.float32 if "float32" in hazards and unit == 1 else np.float64)
+    model = _model(rng, *X.shape, representatives, unit)
+    return LAYOUTS[recipe.layout](X), y, {name: model[name] for name in recipe.options}
+
+
+def _features(rng, m, n, hazards):
+    X = rng.standard_normal((m, n))
+    if "collinear" in hazards:
+        X += rng.standard_normal((m, 1)) * 10 ** rng.uniform(0, 3)
+    if "outliers" in hazards:
+        X = X**3 * rng.exponential(size=(m, 1)) ** 2
+    if "integers" in hazards:
+        X = np.round(X).clip(-2, 2)
+    if "zeros" in hazards:
+        X *= rng.random((m, n)) < rng.uniform(0.03, 0.6)
+    return X
+
+
+def _labels(rng, X, n_classes, hazards):
+    if "rare classes" in hazards:
+        return np.zeros(len(X), dtype=int)
+    n = X.shape[1]
+    signal = X @ (rng.standard_normal((n, n_classes)) * (rng.random((n, 1)) < 0.3))
+    noise = 0 if "separable" in hazards else (signal.std() + 0.1) * rng.uniform(0.1, 2)
+    return (signal + noise * rng.gumbel(size=signal.shape)).argmax(axis=1)
+
+
+def _spoil(rng, X, hazards):
+    """What happens to data after it has been labelled."""
+    m, n = X.shape
+    for _ in range(3 * ("dependent columns" in hazards)):
         a, b, c = rng.integers(n, size=3)
         X[:, a] = [X[:, b], X[:, b] - X[:, c], 0, 3, -2 * X[:, b]][rng.integers(5)]
-    if sometimes(0.3):
+    if "repeated rows" in hazards:
+        X[:] = X[rng.integers(m, size=m)]
+    if "scales" in hazards:
         X *= 10 ** rng.uniform(-3, 6, n)
-    if sometimes(0.15):
+    if "shifts" in hazards:
         X += 10 ** rng.uniform(0, 4, n) * np.abs(X).max(axis=0) * (rng.random(n) < 0.3)
-    unit = 10.0 ** rng.choice([-100, 100]) if sometimes(0.04) else 1.0
+    if "fill values" in hazards:  # the codes that files use for a missing value
+        X[rng.integers(m, size=3), rng.integers(n, size=3)] = rng.choice([-9999, 1e9, 1e20])
 
-    model = {}
-    if sometimes(0.3):
-        model["l1_ratio"] = float(rng.choice([0, 1e-3, 0.5, 0.999])) if unit == 1 else 1.0
-    if sometimes(0.15):
-        model["fit_intercept"] = False
-    if sometimes(0.25):
-        model["standardize"] = True
-    if sometimes(0.3):
-        weights = rng.integers(0, 4, m) * 10 ** rng.uniform(-3 * sometimes(0.3), 0, m)
-        weights[representatives] = 1
-        model["sample_weight"] = weights
-    if sometimes(0.2):
-        shape = m if n_classes == 2 else (m, n_classes)
-        model["offset"] = rng.standard_normal(shape) * 10 ** rng.uniform(-1, 1)
-    if sometimes(0.3):
-        choices = [0, np.inf, 1e-2, 1, 30]
-        model["penalty_factor"] = rng.choice(choices, n, p=[0.04, 0.1, 0.1, 0.66, 0.1])
-    if sometimes(0.25):
-        lower, upper = rng.choice([0, 0.1, 5, np.inf, np.inf], (2, n)) / unit
-        model["bounds"] = (0, None) if sometimes(0.3) else (-lower, upper)
 
-    share = 0.0 if sometimes(0.03) else 10 ** rng.uniform(-8 if sometimes(0.3) else -2.5, 0.1)
-    layouts = [np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_matrix]
-    X = layouts[rng.integers(4)](X * unit)
-    if unit == 1 and sometimes(0.15):
-        X = X.astype(np.float32)
-    return X, y, share, model, {"sieve": not sometimes(0.1)}
+def _model(rng, m, n, representatives, unit):
+    n_classes = len(representatives)
+    weights = rng.integers(0, 4, m) * 10 ** rng.uniform(-3 * (rng.random() < 0.3), 0, m)
+    weights[representatives] = 1
+    offset = rng.standard_normal(m if n_classes == 2 else (m, n_classes))
+    lower, upper = rng.choice([0, 0.1, 5, np.inf, np.inf], (2, n)) / unit
+    return {
+        "l1_ratio": float(rng.choice([0, 1e-3, 0.5, 0.999])) if unit == 1 else 1.0,
+        "fit_intercept": False,
+        "standardize": True,
+        "sample_weight": weights,
+        "offset": offset * 10 ** rng.uniform(-1, 1),
+        "penalty_factor": rng.choice([0, np.inf, 1e-2, 1, 30], n, p=[0.04, 0.1, 0.1, 0.66, 0.1]),
+        "bounds": (0, None) if rng.random() < 0.3 else (-lower, upper),
+    }
