@@ -1,39 +1,20 @@
-# The columns of the working set, and their products. The Newton solver sees no other matrix.
-#
-# Each column is dense or sparse, in float64. One that X already holds in that form is read in
-# place; any other is copied. The intercept is a column of ones like the rest.
-
-cdef struct Column:
-    const double* values
-    const int* rows  # NULL in a dense column
-    idx count
-    bint owned
-    double center    # what was subtracted from it
-    double norm      # its weighted root mean square after that
+# The products and Gram matrices of the working set. The Newton solver sees no other matrix.
 
 cdef enum:
     OUTER_PANEL = 256
     MOST_EXPANDED = 192
-
-# A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
-cdef double DENSE_SHARE = 0.25
-# A column is centred if its mean passes this share of its spread, and so leans on the intercept.
-cdef double CENTER_SHARE = 0.5
 
 # Entries read between two looks for Ctrl-C: about 0.1 s.
 cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
 @cython.final
-cdef class Block:
-    cdef readonly idx m, size
-    cdef idx capacity, n_sparse
-    cdef bint centering
-    cdef Column* columns
-    cdef list lenders          # the arrays that columns point into
+cdef class Block(Columns):
     cdef Arena arena, sized    # `sized` holds what grows with the capacity
+    cdef idx n_sized
     cdef idx* every            # 0, 1, 2, ...
     cdef const void** pointers
+    cdef const void** others
     cdef idx* places
     cdef double* sums
     cdef double* band
@@ -41,174 +22,39 @@ cdef class Block:
     cdef idx n_threads
     cdef double unchecked_work
     cdef double* partial_sums
-    cdef const void** others
     cdef double* panel         # (m, PANEL_WIDTH), for products
     cdef double* clean_panel   # the same, but all zeros between calls
     cdef double* expanded      # bands of sparse columns, made dense
     cdef int* all_rows
 
     def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
-        self.m, self.centering, self.lenders, self.arena = m, centering and intercept, [], Arena()
+        self.arena, self.team, self.n_threads = Arena(), Team(), min(n_threads, <idx> LARGEST_TEAM)
         self.band = self.arena.doubles(BAND)
-        self.team, self.n_threads = Team(), min(n_threads, <idx> LARGEST_TEAM)
         self.partial_sums = self.arena.doubles((self.n_threads - 1) * m)
-        self.reserve(1)
-        cdef double* ones
-        cdef idx i
-        if intercept:
-            ones = self.push_dense(0, 1)
-            for i in range(m):
-                ones[i] = 1
+        Columns.__init__(self, m, intercept, centering)
 
-    def __dealloc__(self):
+    cdef int reserve(self, idx size, bint sparse) except -1:
+        """Room for so many columns, and the threads and scratch space for their products."""
         cdef idx j
-        for j in range(self.size):
-            self.release(j)
-        PyMem_RawFree(self.columns)
-
-    cdef void release(self, idx j) noexcept:
-        if self.columns[j].owned:
-            PyMem_RawFree(<void*> self.columns[j].values)
-
-    cdef int reserve(self, idx size) except -1:
-        cdef idx j, capacity = max(size, 2 * self.capacity, 64)
+        Columns.reserve(self, size, sparse)
         self.team.grow(min(self.n_threads, size * self.m // ENTRIES_PER_PART))
-        if size <= self.capacity:
-            return 0
-        cdef Column* columns = <Column*> allocate(capacity * sizeof(Column))
-        for j in range(self.size):
-            columns[j] = self.columns[j]
-        PyMem_RawFree(self.columns)
-        self.columns, self.sized = columns, Arena()
-        self.every, self.places = self.sized.indices(capacity), self.sized.indices(capacity)
-        self.pointers = <const void**> self.sized.take(capacity * sizeof(void*))
-        self.others = <const void**> self.sized.take(capacity * sizeof(void*))
-        self.sums = self.sized.doubles(capacity * PANEL_WIDTH)
-        for j in range(capacity):
-            self.every[j] = j
-        self.capacity = capacity
-
-    cdef void push(self, const double* values, const int* rows, idx count, bint owned,
-                   double center, double norm) noexcept:
-        self.columns[self.size] = Column(values, rows, count, owned, center, norm)
-        self.size += 1
-        self.n_sparse += rows != NULL
-
-    cdef double* push_dense(self, double center, double norm) except NULL:
-        cdef double* values = <double*> allocate(self.m * sizeof(double))
-        self.push(values, NULL, self.m, True, center, norm)
-        return values
-
-    cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil:
-        """Centre a copied column, unless that would round its small entries away."""
-        cdef double* values = <double*> self.columns[j].values
-        cdef double center = self.columns[j].center, small = 1e-7 * fabs(center), n_small = 0
-        cdef idx i
-        if center == 0:
-            return
-        for i in range(self.m):
-            if fabs(values[i]) < small:
-                n_small += values[i] != 0
-        if n_small:
-            self.columns[j].center, self.columns[j].norm = 0, hypot(spread, mean)
-            return
-        for i in range(self.m):
-            values[i] -= center
-
-    cdef inline double center_for(self, double mean, double spread) noexcept:
-        return mean if self.centering and fabs(mean) > CENTER_SHARE * spread else 0
-
-    def keep(self, const idx[::1] slots):
-        """Drop every column but those at the ascending `slots`."""
-        cdef idx j, kept = 0
-        for j in range(self.size):
-            if kept < slots.shape[0] and slots[kept] == j:
-                self.columns[kept] = self.columns[j]
-                kept += 1
-            else:
-                self.n_sparse -= self.columns[j].rows != NULL
-                self.release(j)
-        self.size = kept
-
-    def append_dense(self, const element[:, :] X, const idx[::1] positions,
-                     const double[::1] means, const double[::1] spreads, bint borrow):
-        """Add X[:, positions]. With `borrow`, X may be kept and read in place."""
-        cdef idx j, i, top = 0, bottom, first = self.size, n = positions.shape[0]
-        cdef bint by_columns = X.strides[0] == sizeof(element)
-        cdef double center, norm
-        cdef double* out
-        cdef const element* source
-        self.reserve(first + n)
-        if borrow and not self.lenders:
-            self.lenders.append(X)
-        for j in range(n):
-            center = self.center_for(means[j], spreads[j])
-            norm = hypot(spreads[j], means[j] - center)
-            if element is double and borrow and by_columns and center == 0:
-                self.push(<const double*> &X[0, positions[j]], NULL, self.m, False, 0, norm)
-            else:
-                self.push_dense(center, norm)
-        with nogil:
-            while top < self.m:  # a few rows at a time, where X is stored by rows
-                bottom = self.m if by_columns else min(top + 32, self.m)
-                for j in range(n):
-                    if not self.columns[first + j].owned:
-                        continue
-                    out = <double*> self.columns[first + j].values
-                    source = &X[0, positions[j]]
-                    if by_columns:
-                        for i in range(self.m):
-                            out[i] = source[i]
-                    else:
-                        for i in range(top, bottom):
-                            out[i] = X[i, positions[j]]
-                top = bottom
-            for j in range(n):
-                self.subtract_center(first + j, means[j], spreads[j])
-
-    def append_sparse(self, const element[::1] values, const int[::1] rows, const idx[::1] starts,
-                      const idx[::1] positions, const double[::1] means,
-                      const double[::1] spreads, bint borrow):
-        """`append_dense` for a CSC matrix with no repeated entries."""
-        cdef idx j, i, start, count
-        cdef double center, norm
-        cdef double* out
-        self.reserve(self.size + positions.shape[0])
-        if self.all_rows == NULL:
+        if self.n_sized < self.capacity:
+            self.sized = Arena()
+            self.every = self.sized.indices(self.capacity)
+            self.places = self.sized.indices(self.capacity)
+            self.pointers = <const void**> self.sized.take(self.capacity * sizeof(void*))
+            self.others = <const void**> self.sized.take(self.capacity * sizeof(void*))
+            self.sums = self.sized.doubles(self.capacity * PANEL_WIDTH)
+            for j in range(self.capacity):
+                self.every[j] = j
+            self.n_sized = self.capacity
+        if sparse and self.all_rows == NULL:
             self.panel = self.arena.doubles(self.m * PANEL_WIDTH)
             self.clean_panel = self.arena.zeros(self.m * PANEL_WIDTH)
             self.expanded = self.arena.doubles(BAND * MOST_EXPANDED)
             self.all_rows = <int*> self.arena.take(self.m * sizeof(int))
-            for i in range(self.m):
-                self.all_rows[i] = <int> i
-        if borrow and not self.lenders:
-            self.lenders += [values, rows]
-        for j in range(positions.shape[0]):
-            start = starts[positions[j]]
-            count = starts[positions[j] + 1] - start
-            # Only a column that is dense anyway is centred; a sparser one is not far from centred.
-            center = self.center_for(means[j], spreads[j]) if count > DENSE_SHARE * self.m else 0
-            norm = hypot(spreads[j], means[j] - center)
-            if count > DENSE_SHARE * self.m:
-                out = self.push_dense(center, norm)
-                clear(self.m, out)
-                for i in range(start, start + count):
-                    out[rows[i]] = values[i]
-                self.subtract_center(self.size - 1, means[j], spreads[j])
-            elif element is double and borrow and count:
-                self.push(<const double*> &values[start], &rows[start], count, False, 0, norm)
-            else:
-                out = <double*> allocate(count * (sizeof(double) + sizeof(int)))
-                self.push(out, <int*> (out + count), count, True, 0, norm)
-                for i in range(count):
-                    out[i] = values[start + i]
-                    (<int*> (out + count))[i] = rows[start + i]
-
-    def centers(self, double[::1] out):
-        """What was subtracted from each column."""
-        cdef idx j
-        for j in range(self.size):
-            out[j] = self.columns[j].center
+            for j in range(self.m):
+                self.all_rows[j] = <int> j
 
     def products(self, const double[:, ::1] vectors, double[:, ::1] out):
         """out[b, j] = a_j . vectors[b]"""
