@@ -24,7 +24,6 @@ cdef class Gram:
     cdef double scale       # which brings that nearest to the current D
     cdef double staleness   # and their relative distance then
     cdef double wasted      # the cost of CG steps since the factor was new
-    cdef idx n_renewals
     cdef double* gathered
     cdef double* spare
     cdef idx* arrivals
@@ -151,6 +150,5 @@ cdef class Gram:
         for j in range(self.active.size):
             self.factor.members[j] = self.active.variables[j]
             self.factor.ridge[j] = self.active.ridge[j]
-        self.n_renewals += 1
         self.active.block.spend(factor_cost(self.active.size))
         return self.factor.adopt(self.active.size)

@@ -43,7 +43,6 @@ cdef class NewtonSystem:
     cdef idx largest_gram
     cdef double cg_steps_expected
     cdef public double factor_uses  # how many steps a new factor is expected to serve
-    cdef readonly idx n_cg_steps
     cdef Arena arena, sized
 
     cdef double* hessian
@@ -65,10 +64,6 @@ cdef class NewtonSystem:
         self.hessian = self.arena.doubles(loss.hessian_size)
         self.image, self.weighted = self.arena.doubles(loss.size), self.arena.doubles(loss.size)
         self.mismatch = self.arena.doubles(loss.size)
-
-    @property
-    def n_factorizations(self):
-        return self.gram.n_renewals
 
     cdef int load(self, Block block, const idx* new_slot) except -1:
         """Make room for a block, in which the former column j is now new_slot[j], or gone."""
@@ -231,7 +226,6 @@ cdef class NewtonSystem:
             decrement -= length * energy
             previous, steps = energy, steps + 1
 
-        self.n_cg_steps += steps
         if factored:
             self.gram.wasted += steps * (self.active.cg_step_cost() + <double> r * r)
         elif r and not (careful and self.reuse):
