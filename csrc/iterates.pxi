@@ -194,10 +194,11 @@ cdef class Iterates:
         self.form_hessian()
         return simd.sum(self.loss.size, self.system.hessian) / self.loss.K
 
-    def remeasure(self):
+    def remeasure(self, double least_share):
         """Measure each column by the Hessian, which ignores the outliers that are well fitted.
 
-        Returns the largest factor by which a column's norm changed.
+        No norm falls below `least_share` of the column's plain one. Returns the largest factor by
+        which a norm changed.
         """
         cdef idx m = self.loss.m, j, k
         cdef double total, norm, change = 1
@@ -210,7 +211,7 @@ cdef class Iterates:
         total = simd.sum(m, weights)
         for j in range(self.n_columns):
             norm = sqrt(self.block.weighted_square(j, weights, self.direction) / total)
-            norm = max(norm, 1e-30 * self.block.columns[j].norm, 1e-140)
+            norm = max(norm, least_share * self.block.columns[j].norm, 1e-140)
             for k in range(self.loss.K):
                 term = &self.penalty.terms[k * self.n_columns + j]
                 change = max(change, norm / term.norm, term.norm / norm)

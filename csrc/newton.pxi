@@ -15,6 +15,7 @@ cpdef enum Outcome:
 
 cdef enum:
     MOST_BACKTRACKS = 60
+    MOST_HALVINGS = 60
     MOST_SOLVES = 4  # of one Newton system, with fewer variables each time
     MOST_DAMPINGS = 3
 
@@ -145,13 +146,15 @@ cdef class Newton(Iterates):
             if not self.tuned:
                 step *= self.backtrack
                 continue
-            share = min(self.model_minimizer(step), 0.9 if attempt == 0 else self.backtrack)
+            share = self.model_minimizer(step, decrement)
+            if share == 1:
+                share = self.backtrack
             if (share == 0 or attempt > 3) and not careful:
                 break  # an exact direction is the better buy
             step *= share if share > 0 and attempt <= 3 else 0.25
         return 0
 
-    cdef double model_minimizer(self, double step) noexcept nogil:
+    cdef double model_minimizer(self, double step, double decrement) noexcept nogil:
         """Where psi is least between the dual point and the trial, as a share of the way.
 
         With h* taken as a parabola and A'u as a line, psi costs no product to evaluate. At a large
@@ -159,22 +162,24 @@ cdef class Newton(Iterates):
         """
         cdef idx size = self.loss.size, n = self.penalty.size, _halving
         cdef double slope = step * simd.dot(size, self.direction, self.dual.y)
-        cdef double low = 0, high = 1, share = 0.5, bend, derivative
+        cdef double low = 0, high = 1, share = 0.5, bend, derivative, rise = INFINITY
         slope -= step * self.on_offset(self.direction)
         bend = max(self.trial.conjugate - self.dual.conjugate - slope, 0)
         simd.blend(n, 1, self.trial.g, -1, self.dual.g, self.trial.g)
-        for _halving in range(40):
+        for _halving in range(MOST_HALVINGS):
             simd.blend(n, 1, self.dual.g, share, self.trial.g, self.spare)
             self.penalty.prox(self.center, self.sigma, self.spare, self.trial.image)
             derivative = slope + 2 * bend * share - simd.dot(n, self.trial.image, self.trial.g)
             if derivative < 0:
                 low = share
             else:
-                high = share
-            if high - low < 0.02 * high:
+                high, rise = share, derivative
+            # However steep the kink, psi must not climb back between the minimum and `high`.
+            if high - low < 0.02 * high and (
+                    high == 1 or rise * (high - low) < 0.2 * step * decrement * low):
                 return high
             share = (low + high) / 2 if low > 0 else high / 4
-        return 0
+        return high if low > 0 else 0
 
     cdef bint take_primal_step(self, double tol) except -1 nogil:
         """Try the Newton step on the merit of f_k alone. False leaves both points as they were.

@@ -4,6 +4,10 @@
 #
 # Nothing here trusts the solver that found u, so it serves any inner solver of the sieve.
 
+# The rounding of the margins costs a product to bound, and is left out where it is below this.
+cdef double NEGLIGIBLE = 1e-12
+
+
 @cython.final
 cdef class Certifier:
     cdef Loss loss
@@ -99,6 +103,27 @@ cdef class Certifier:
                 swap(&prob, &moved)
         return False
 
+    cdef double widen(self, double gap, const double* w, const double* u, double objective,
+                      bint may_cancel) noexcept nogil:
+        """Allow for what float64 loses where the terms of A w + v cancel.
+
+        The margins are rounded, which moves the objective by up to eps sum |u_i a_ij w_j|. And the
+        intercept is rounded when the columns' centres go back into it. As the loss's curvature is
+        at most the loss, that shift adds to the root of the relative gap.
+        """
+        cdef idx n = self.block.size, j, k
+        cdef double margins = 0, shift = 0, size
+        for k in range(self.loss.K):
+            for j in range(n):
+                size = DBL_EPSILON * fabs(w[k * n + j])
+                shift += 2 * size * fabs(self.block.columns[j].center)
+                if may_cancel and size > 0:
+                    margins += size * self.block.absolute_dot(j, u + k * self.loss.m)
+        return min((sqrt(gap + margins / objective) + shift) ** 2, 1)
+
+    def widened(self, double gap, const double[::1] w, const double[::1] u, double objective):
+        return self.widen(gap, &w[0], &u[0], objective, True) if self.penalty.size else gap
+
     def bound(self, const double[::1] alphas, const double[::1] objectives,
               const double[:, ::1] coefs, double[:, ::1] duals, const double[:, ::1] findings,
               double[:, ::1] out):
@@ -113,6 +138,7 @@ cdef class Certifier:
         cdef const double* w
         cdef double* u
         cdef DualTerms terms
+        cdef bint may_cancel
         with nogil:
             self.block.dots(self.block.every, self.block.size, &duals[0, 0],
                             duals.shape[0] * self.loss.K, products)
@@ -126,7 +152,11 @@ cdef class Certifier:
                          - self.loss.rounding * (objectives[b] + fabs(shift)))
                 if not (bound > 0 and self.imbalance(w, u, products + b * n, objectives[b]) <= 1):
                     bound = terms.scale = 0  # u = 0 is always feasible
-                out[b, 0] = max(1 - bound / objectives[b], self.loss.rounding) if bound > 0 else 1
+                # In the norm with weights 1/s, |u|^2 is at most the objective.
+                may_cancel = DBL_EPSILON * terms.weight_norm > NEGLIGIBLE * sqrt(objectives[b])
+                out[b, 0] = 1 if bound == 0 else self.widen(
+                    max(1 - bound / objectives[b], self.loss.rounding), w, u, objectives[b],
+                    may_cancel)
                 out[b, 1] = terms.scale
                 out[b, 2] = self.penalty.kkt(self.loss.K, self.intercept, w, products + b * n,
                                              findings[b, 1], findings[b, 2])

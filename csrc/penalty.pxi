@@ -180,13 +180,23 @@ cdef class Penalty:
         return (self.alpha * term.l1 <= FAINT * objective * term.norm
                 and self.alpha * term.l2 <= FAINT * objective * term.norm * term.norm)
 
+    cdef inline double slack(self, idx j, double w, double g) noexcept nogil:
+        """penalty(w) + penalty*(-g) + g w, the gap's term for a g that is past its limit."""
+        cdef Term* term = &self.terms[j]
+        cdef double limit = self.alpha * term.l1, l2 = self.alpha * term.l2
+        cdef double room = term.upper if g < 0 else -term.lower
+        if l2 == 0 and room == INFINITY:
+            return INFINITY
+        return (largest_gain(fabs(g) - limit, l2, room) + g * w
+                + fabs(w) * (limit + l2 * fabs(w) / 2))
+
     cdef inline bint needs_zero_gradient(self, idx j, double w, double g,
                                          double objective) noexcept nogil:
-        """Whether the penalty is faint, and g pushes the variable past it to some gain."""
+        """Whether the penalty is faint, and ignoring it widens the gap less than g does."""
         cdef Term* term = &self.terms[j]
-        cdef double room = term.upper - w if g < 0 else w - term.lower
+        cdef double ignored = self.alpha * fabs(w) * (term.l1 + term.l2 * fabs(w) / 2)
         return (self.is_faint(j, objective) and fabs(g) >= self.alpha * term.l1
-                and not fabs(g) * room <= FAINT * objective)
+                and not self.slack(j, w, g) <= max(ignored, FAINT * objective))
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:
@@ -202,18 +212,14 @@ cdef class Penalty:
             result.weight_norm += term.norm * fabs(w[j])
             if size <= limit:
                 continue
-            room = term.upper if g[j] < 0 else -term.lower
             if self.needs_zero_gradient(j, w[j], g[j], objective):
                 result.free_residual = max(result.free_residual, size / term.norm)
                 result.free_product += g[j] * w[j]
                 continue
             # A gradient past its limit is paid for in the conjugate, or u is scaled to bring it
             # back, whichever widens the gap less. Plain L1 has only the second way.
-            slack = INFINITY
-            if term.l2 > 0 or room < INFINITY:
-                any_finite = True
-                slack = (largest_gain(size - limit, self.alpha * term.l2, room) + g[j] * w[j]
-                         + fabs(w[j]) * (limit + self.alpha * term.l2 * fabs(w[j]) / 2))
+            slack = self.slack(j, w[j], g[j])
+            any_finite |= slack < INFINITY
             if slack * size > (size - limit) * objective and result.scale * size > limit:
                 result.scale = limit / size * (1 - 2 * DBL_EPSILON)
         for j in range(self.size if any_finite else 0):

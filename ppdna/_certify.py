@@ -12,6 +12,7 @@ from ._results import Certificate
 from ._sieve import Settings
 from ._types import Floats
 from ._validation import as_floats
+from ._working_set import WorkingSet
 
 # The dual point is taken from a solve this tight, so the gap is within this of the true distance.
 TIGHT = Settings(tol=1e-12, max_iter=500)
@@ -33,9 +34,13 @@ def check_model(problem: Problem, coef: ArrayLike, intercept: ArrayLike) -> tupl
 
 def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certificate:
     K, m = problem.K, problem.m
-    support = np.flatnonzero(w.any(axis=0))
-    z = (problem.design.multiply(support, w[:, support].T) + v).T.ravel()
-    u = np.empty(K * m)
+    if K > 1:
+        v = v - v[0]  # the softmax is blind to this, but the rounding of the margins is not
+    # The working set centres its columns, so that those far from 0 do not cancel.
+    working = WorkingSet(problem, Options())
+    working.change(np.arange(working.size), np.flatnonzero(w.any(axis=0)))
+    variables = working.from_model(w[:, working.features], v)
+    z, u = working.margins(variables), np.empty(K * m)
     loss = problem.loss.evaluate(z if problem.offset is None else z + problem.offset, u)
     l2 = 0 if problem.l2 is None else problem.l2
     objective = loss + alpha * float((np.abs(w) * (problem.l1 + l2 * np.abs(w) / 2)).sum())
@@ -56,4 +61,7 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     # Rescaling the gradient would prove only about the square root of the true distance.
     best = PathSolver(problem, Options()).solve_one(alpha, TIGHT, (w, v))
     lower_bound = best.objective * (1 - best.gap)
-    return Certificate(objective, max(float(1 - lower_bound / objective), 0.0), kkt)
+    if lower_bound == 0:
+        return Certificate(objective, 1.0, kkt)
+    gap = max(1 - lower_bound / objective, 0.0)
+    return Certificate(objective, working.certifier.widened(gap, variables, u, objective), kkt)

@@ -14,6 +14,7 @@ from ._types import Floats, Indices, Mask, Status
 from ._working_set import WorkingSet
 
 SOLVED, CONVERGED = int(_kernels.Outcome.SOLVED), int(_kernels.Outcome.CONVERGED)
+OUT_OF_STEPS = int(_kernels.Outcome.OUT_OF_STEPS)
 
 # An objective this small means separated classes, if nothing is penalized or bounded.
 SEPARATED = 1e-11
@@ -85,8 +86,11 @@ class ProximalPoint:
                 status = "converged"
                 break
             progress = gain > 1e-14 * objective or newton.error < 0.9 * least_error
-            if self.tuned and k in REMEASURING:
-                progress |= newton.remeasure() > 2
+            if self.tuned and k >= REMEASURING.start and outcome == OUT_OF_STEPS:
+                # A column that only well fitted samples have may be left with no proximal term.
+                newton.remeasure(1)
+            elif self.tuned and k in REMEASURING:
+                progress |= newton.remeasure(1e-30) > 2
             if best and gain >= 0:
                 best = self._copy_point(variables, dual)
             least_objective, least_error = (

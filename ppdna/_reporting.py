@@ -18,7 +18,7 @@ _ADVICE = {
     "separation": "no finite optimum exists, since there is separation of the classes by features "
     "that have no penalty. The coefficients are large and arbitrary; penalize those features",
     "max_iter": "the solver reached max_iter; raise that, or tol",
-    "stalled": "the solver could make no more progress in float64; raise tol",
+    "stalled": "the solver could make no more progress in float64; raise tol, or centre and scale X",
 }
 
 

@@ -34,6 +34,7 @@ HAZARDS = {
     "fill values": 0.05,
     "scales": 0.3,
     "shifts": 0.15,
+    "huge shifts": 0,  # where float64 often holds no model that is within the tolerance
     "extreme unit": 0.04,
     "float32": 0.15,
 }
@@ -95,7 +96,7 @@ def common_recipe(seed):
         m=int(2 * 60 ** rng.random()),
         n=int(120 ** rng.random()),
         n_classes=2 if rng.random() < 0.7 else int(rng.integers(3, 6)),
-        hazards=[name for name, chance in HAZARDS.items() if rng.random() < chance],
+        hazards=[name for name, chance in HAZARDS.items() if chance and rng.random() < chance],
         options=[name for name, chance in OPTIONS.items() if rng.random() < chance],
         share=0.0 if rng.random() < 0.03 else 10 ** rng.uniform(least_exponent, 0.1),
         path=seed % 4 == 0,
@@ -155,6 +156,8 @@ def _spoil(rng, X, hazards):
         X *= 10 ** rng.uniform(-3, 6, n)
     if "shifts" in hazards:
         X += 10 ** rng.uniform(0, 4, n) * np.abs(X).max(axis=0) * (rng.random(n) < 0.3)
+    if "huge shifts" in hazards:
+        X += 10 ** rng.uniform(8, 15) * np.abs(X).max(axis=0)
     if "fill values" in hazards:  # the codes that files use for a missing value
         X[rng.integers(m, size=3), rng.integers(n, size=3)] = rng.choice([-9999, 1e9, 1e20])
 

@@ -32,8 +32,9 @@ class Referee:
         self.offset = 0 if offset is None else np.reshape(offset, (m, -1))
 
         pivot = X[weights.argmax()]
-        self.mean = pivot + self.weights @ (X - pivot)
-        deviation = np.sqrt(self.weights @ (X - self.mean) ** 2)
+        beyond_pivot = self.weights @ (X - pivot)
+        self.mean = pivot + beyond_pivot
+        deviation = np.sqrt(self.weights @ (X - pivot - beyond_pivot) ** 2)
         self.center = self.mean * (fit_intercept & (np.abs(self.mean) > 0.4 * deviation))
         scale = np.where(deviation > 0, deviation, 1) if standardize else 1
         factors = np.ones(n) if penalty_factor is None else np.asarray(penalty_factor, float)
@@ -83,7 +84,13 @@ class Referee:
 
     def check(self, solution, slack=1e-9):
         """Assert that the solution's objective and gap are what its own numbers prove."""
-        objective = self.objective(solution.alpha, solution.coef, solution.intercept)
+        objective = self.check_gap(solution, slack)
         assert abs(objective - solution.objective) <= slack * objective + 1e-17
+
+    def check_gap(self, solution, slack=1e-9):
+        """Assert the gap, for the stated objective and for the true one, which is returned."""
+        objective = self.objective(solution.alpha, solution.coef, solution.intercept)
         bound = self.lower_bound(solution.alpha, solution.dual)
-        assert objective - bound <= (solution.gap + slack) * objective + 1e-150
+        for value in (objective, solution.objective):
+            assert value - bound <= (solution.gap + slack) * value + 1e-150
+        return objective

@@ -267,6 +267,33 @@ def test_a_fill_value_gets_no_false_certificate(n_classes, where, size, alpha):
 
 
 @each_loss
+@pytest.mark.parametrize("distance", [1e12, 1e13, 1e14, 1e15])
+def test_the_gap_covers_the_rounding_of_a_huge_intercept(n_classes, distance):
+    X, y = classification(200, 6, n_classes)
+    X += distance
+    solution, referee = solve_quietly(X, y, 0.01), Referee(X, y)
+    objective = referee.check_gap(solution)
+    optimum = solve_checked(X - distance, y, 0.01, tol=1e-12).objective
+    certificate = ppdna.certify(X, y, 0.01, solution.coef, solution.intercept)
+    assert certificate.gap >= 1 - optimum / objective - 1e-9
+
+
+def test_certify_is_blind_to_a_constant_in_the_softmax_intercepts():
+    X, y = classification(n_classes=3)
+    solution = solve_checked(X, y, 0.01)
+    intercept = solution.intercept + 1e13
+    certificate = ppdna.certify(X, y, 0.01, solution.coef, intercept)
+    expected = Referee(X, y).objective(0.01, solution.coef, intercept - 1e13)
+    assert certificate.objective == pytest.approx(expected, rel=1e-12)
+
+
+def test_certify_takes_coefficients_that_leave_no_loss():
+    certificate = ppdna.certify([[-1], [1]], [0, 1], 0, [1e4])
+    assert certificate.objective < 1e-100
+    assert certificate.gap == 1
+
+
+@each_loss
 def test_one_row_of_huge_values(n_classes):
     X, y = classification(n_classes=n_classes)
     X[20] *= 1e8

@@ -9,17 +9,22 @@ import warnings
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import ppdna
-from tests.nasty import LAYOUTS, SOLVERS, common_recipe, nasty_problem, recipes
+from tests.nasty import LAYOUTS, SOLVERS, Recipe, common_recipe, nasty_problem, recipes
 from tests.referee import Referee
 
 
-def outcome(X, y, model, share, path=False, solver="default"):
-    """Solve at a share of alpha_max, check every certificate and warning, and return the status."""
+def outcome(X, y, model, share, path=False, solver="default", cancels=False):
+    """Solve at a share of alpha_max, check every certificate and warning, and return the status.
+
+    Where X w `cancels`, as it may for the huge coefficients of separation, the objective is known
+    only to within the gap.
+    """
     keywords = model | SOLVERS[solver]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ppdna.ConvergenceWarning)
@@ -34,7 +39,8 @@ def outcome(X, y, model, share, path=False, solver="default"):
 
     referee = Referee(X, y, **model)
     for solution in solutions:
-        referee.check(solution, slack=1e-8)
+        only_gap = cancels or solution.status == "separation"
+        (referee.check_gap if only_gap else referee.check)(solution, slack=1e-8)
         assert solution.gap <= keywords.get("tol", 1e-6) or not solution.converged
     failures = sorted({solution.status for solution in solutions} - {"converged"})
     assert [warning.category for warning in caught] == [ppdna.ConvergenceWarning] * len(failures)
@@ -42,7 +48,8 @@ def outcome(X, y, model, share, path=False, solver="default"):
 
 
 def outcome_of(recipe):
-    return outcome(*nasty_problem(recipe), recipe.share, recipe.path, recipe.solver)
+    cancels = "huge shifts" in recipe.hazards or "fill values" in recipe.hazards
+    return outcome(*nasty_problem(recipe), recipe.share, recipe.path, recipe.solver, cancels)
 
 
 def count_outcomes(n_problems):
@@ -63,11 +70,27 @@ def test_any_finite_numbers_are_solved_or_refused(data):
         st.fixed_dictionaries({"fit_intercept": st.booleans(), "standardize": st.booleans()})
     )
     layout = data.draw(st.sampled_from(list(LAYOUTS.values())))
+    share = data.draw(st.sampled_from([0.5, 1e-3, 1e-9]))
     try:
-        outcome(layout(X), y, model, share=data.draw(st.sampled_from([0.5, 1e-3, 1e-9])))
+        outcome(layout(X), y, model, share, cancels=True)
     except ValueError as error:
         assert "rescale it" in str(error)
         assert ((np.abs(X) > 1e125) | ((X != 0) & (np.abs(X) < 1e-110))).any()
+
+
+RARE_HAZARDS = {
+    "line search at a steep kink": common_recipe(1406),
+    "faint ridge on collinear columns": common_recipe(4372),
+    "faint ridge on a column with a fill value": common_recipe(16097),
+    "column that only well fitted samples have": Recipe(
+        14, 44, 2, ["collinear", "separable", "outliers"], [], 1e-7, False, "rows", "default", 22924
+    ),
+}
+
+
+@pytest.mark.parametrize("recipe", RARE_HAZARDS.values(), ids=RARE_HAZARDS)
+def test_a_rare_hazard_converges(recipe):
+    assert outcome_of(recipe) == "converged"
 
 
 def test_nearly_all_with_an_optimum_converge():
