@@ -10,7 +10,6 @@ def main():
     add = parser.add_argument
     add("--suites", nargs="+", choices=SUITES, default=SUITES, help="default: all")
     add("--cap", type=float, help="seconds for a peer's call (default: 5, cv 30)")
-    add("--search-again", action="store_true", help="ignore the saved tolerances")
     options = environment.enter("estimators", parser)
 
     from bench.experiments import estimators

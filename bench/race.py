@@ -25,7 +25,6 @@ def main():
     add("--suites", nargs="+", choices=SUITES, default=SUITES[:2], help="default: single path")
     add("--only", nargs="+", choices=SOLVERS, default=SOLVERS, help="time only these solvers")
     add("--cap", type=float, help="seconds for a peer's try (default: 8, path 20, multinomial 90)")
-    add("--search-again", action="store_true", help="ignore the peers' saved tolerances")
     options = environment.enter("race", parser)
 
     from bench.experiments import race

@@ -5,7 +5,6 @@ import math
 from scipy import sparse
 
 from bench import solvers, timing
-from bench.records import Records
 from bench.tasks import TARGET
 
 # Tries that are cheaper than this are made at every tolerance.
@@ -26,55 +25,25 @@ def attempt(solver, task, tolerance, cap):
     return {**result, "tolerance": tolerance}
 
 
-class ToleranceSearch:
-    """Searches that save their outcomes in `folder`, so that a later run makes one call each."""
-
-    def __init__(self, folder, search_again=False):
-        self.saved = Records(folder / "tolerances.json")
-        self.search_again = search_again
-
-    def time_peers(self, peers, task, cap):
-        """Return each peer's result by name. Listing the likely winners first saves time."""
-        fingerprint, fastest, results = task.fingerprint(), math.inf, {}
-        for peer in peers:
-            limit = min(cap, patience(fastest))
-            result = self._time_peer(peer, task, f"{peer.name}, {fingerprint}", limit, fastest)
-            if result["status"] == "ok":
-                fastest = min(fastest, result["seconds"])
-            elif result["status"] == "over cap" and result["seconds"] < cap:
-                result = {**result, "status": "slower"}
-            results[peer.name] = result
-        return results
-
-    def _time_peer(self, peer, task, key, limit, fastest):
-        earlier = None if self.search_again else self.saved.get(key)
-        if earlier and _miss_still_stands(earlier, min(limit, fastest)):
-            return earlier
+def time_peers(peers, task, cap):
+    """Return each peer's result by name. Listing the likely winners first saves time."""
+    fastest, results = math.inf, {}
+    for peer in peers:
         if peer.uses_numba:
             solvers.compile_for(peer, sparse.issparse(task.X))
-        if peer.by_rows:
-            task = task.in_row_order()
-
-        tolerances = peer.tolerances
-        if earlier and earlier["status"] == "ok":
-            tolerances = [each for each in tolerances if each <= earlier["tolerance"]]
-            # A noisy run must not turn a known hit into a miss.
-            limit = max(limit, 3 * earlier["seconds"])
-        result = tighten_until_hit(peer, task, tolerances, limit)
-        self.saved.save(key, result)
-        return result
+        limit = min(cap, patience(fastest))
+        result = tighten_until_hit(peer, task.in_row_order() if peer.by_rows else task, limit)
+        if result["status"] == "ok":
+            fastest = min(fastest, result["seconds"])
+        elif result["status"] == "over cap" and limit < cap:
+            result["status"] = "slower"
+        results[peer.name] = result
+    return results
 
 
-def _miss_still_stands(earlier, seconds_to_beat):
-    """Failures are tried again, because their cause may have been the installation."""
-    if earlier["status"] == "over cap":
-        return earlier["seconds"] >= seconds_to_beat
-    return earlier["status"] == "inaccurate"
-
-
-def tighten_until_hit(solver, task, tolerances, limit):
+def tighten_until_hit(solver, task, limit):
     """Return the first try that hits the target or runs over `limit`, or else the last."""
-    rung = 0
+    tolerances, rung = solver.tolerances, 0
     while True:
         result = attempt(solver, task, tolerances[rung], limit)
         if result["status"] in ("ok", "over cap") or rung == len(tolerances) - 1:

@@ -48,16 +48,9 @@ class Task:
         X = self.X.tocsr() if sparse.issparse(self.X) else np.ascontiguousarray(self.X)
         return replace(self, X=X)
 
-    def fingerprint(self):
-        """A key for saved facts about this task, which changes when the data do."""
-        values = self.X.data if sparse.issparse(self.X) else self.X
-        checksum = zlib.crc32(self.y.tobytes(), zlib.crc32(values.ravel(order="K")))
-        grid = f"{len(self.alphas)} to {self.alphas[-1]:.10e}"
-        return f"{self.X.shape} {checksum:08x}, {grid}, l1_ratio {self.l1_ratio}"
-
     def with_optima(self, saved):
         """The same task with its optima, proven now unless they are in the records `saved`."""
-        key = self.fingerprint()
+        key = self._fingerprint()
         if key not in saved:
             try:
                 saved.save(key, timing.in_child(self._prove_optima))
@@ -73,6 +66,13 @@ class Task:
         excesses = [self.objective(k, *answer(k)) / bound - 1 for k, bound in self.optima.items()]
         excess = float(np.nan_to_num(np.max(excesses), nan=np.inf))
         return {"status": "ok" if excess <= TARGET else "inaccurate", "excess": excess}
+
+    def _fingerprint(self):
+        """A key for this task's saved optima, which changes when the data do."""
+        values = self.X.data if sparse.issparse(self.X) else self.X
+        checksum = zlib.crc32(self.y.tobytes(), zlib.crc32(values.ravel(order="K")))
+        grid = f"{len(self.alphas)} to {self.alphas[-1]:.10e}"
+        return f"{self.X.shape} {checksum:08x}, {grid}, l1_ratio {self.l1_ratio}"
 
     def _prove_optima(self):
         """ppdna only proposes a primal and a dual point. The judge proves that they meet."""

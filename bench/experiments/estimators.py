@@ -34,10 +34,9 @@ def run(options):
     """Race the selected rows, merge them into estimators.json, and write estimators.md."""
     results = Records(options.out / "estimators.json")
     optima = Records(options.out / "optima.json")
-    searcher = search.ToleranceSearch(options.out, options.search_again)
     for suite, row, X, y in rows.each_selected(ROWS, options):
         try:
-            cells = _race(suite, X, y, optima, searcher, options.cap or CAPS[suite])
+            cells = _race(suite, X, y, optima, options.cap or CAPS[suite])
         except Unproven as error:
             tqdm.write(f"{suite}/{row} is skipped: {error}")
             continue
@@ -53,13 +52,13 @@ def run(options):
     tables.write(options.out / "estimators.md", "The estimators", results["machine"], sections)
 
 
-def _race(suite, X, y, optima, searcher, cap):
+def _race(suite, X, y, optima, cap):
     if suite == "l1":
         return _same_l1_call(Task.single(X, y).with_optima(optima), cap)
     if suite == "l2":
         task = replace(Task.single(X, y), alphas=np.array([1 / len(y)]), l1_ratio=0.0)
-        return _l2_at_equal_accuracy(task.with_optima(optima), searcher, cap)
-    return _cross_validation(Task.path(X, y).with_optima(optima), searcher, cap)
+        return _l2_at_equal_accuracy(task.with_optima(optima), cap)
+    return _cross_validation(Task.path(X, y).with_optima(optima), cap)
 
 
 def _fit(library, task, **settings):
@@ -87,7 +86,7 @@ def _same_l1_call(task, cap):
     }
 
 
-def _l2_at_equal_accuracy(task, searcher, cap):
+def _l2_at_equal_accuracy(task, cap):
     def fit(library, task, tolerance):
         return _fit(library, task, tol=tolerance, max_iter=solvers.UNLIMITED)
 
@@ -95,12 +94,11 @@ def _l2_at_equal_accuracy(task, searcher, cap):
     ours = solvers.Solver("ppdna", partial(fit, "ppdna"), tolerances)
     lbfgs = solvers.Solver("lbfgs", partial(fit, "sklearn"), tolerances)
     task = task.in_row_order()
-    # Our search is not saved, since the checkout may change between runs.
-    our_result = search.tighten_until_hit(ours, task, tolerances, OUR_CAP)
-    return {"ppdna": our_result, **searcher.time_peers([lbfgs], task, cap)}
+    our_result = search.tighten_until_hit(ours, task, OUR_CAP)
+    return {"ppdna": our_result, **search.time_peers([lbfgs], task, cap)}
 
 
-def _cross_validation(task, searcher, cap):
+def _cross_validation(task, cap):
     """Each peer runs at the loosest tolerance at which its path on all the data hits the target."""
 
     def assess(best_alpha):
@@ -108,7 +106,7 @@ def _cross_validation(task, searcher, cap):
 
     cells = {"ppdna": timing.measure(partial(_ppdna_cv, task), OUR_CAP, assess)}
     for peer, validate in ((solvers.GLMNET, _glmnet_cv), (solvers.ADELIE, _adelie_cv)):
-        path = searcher.time_peers([peer], task, cap)[peer.name]
+        path = search.time_peers([peer], task, cap)[peer.name]
         if tables.is_ok(path):
             result = timing.measure(partial(validate, task, path["tolerance"]), cap, assess)
             cells[peer.name] = {**result, "tolerance": path["tolerance"]}

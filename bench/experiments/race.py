@@ -40,7 +40,6 @@ def run(options):
     """Race the selected rows, merge them into race.json, and write the report."""
     results = Records(options.out / "race.json")
     optima = Records(options.out / "optima.json")
-    searcher = search.ToleranceSearch(options.out, options.search_again)
     run_started = time.strftime("%Y-%m-%d %H:%M:%S")
     unproven = []
 
@@ -60,7 +59,7 @@ def run(options):
         # At small alphas the path solvers are the likely winners, even of a single solve.
         entrants = SUITES["path"].peers if row in rows.SMALL_ALPHA else suite.peers
         peers = [peer for peer in entrants if peer.name in options.only]
-        timed |= searcher.time_peers(peers, task, options.cap or suite.cap)
+        timed |= search.time_peers(peers, task, options.cap or suite.cap)
 
         cells = results.get(key, {}).get("solvers", {})
         cells |= {solver: {**result, "run": run_started} for solver, result in timed.items()}
