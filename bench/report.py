@@ -112,7 +112,7 @@ def _time_table(suite, records):
         winner = tables.fastest(cells)
         if winner and tables.is_ok(cells[winner]):
             times[winner] = f"**{times[winner]}**"
-        ratio = tables.speedup_cell(ours, peers)
+        ratio = tables.times(tables.speedup(ours, peers))
         if ratio and ours["run"] != peers[tables.fastest(peers)]["run"]:
             ratio += " †"
         passes = ours["seconds"] / record["pass_seconds"] if tables.is_ok(ours) else None
@@ -190,7 +190,7 @@ def _draw_panel(axes, suite, records):
         ours, peers = ours_and_peers(record)
         axes.barh(height, speedups[row] - 1, left=1, height=0.7, color="#DDDDDD")
         for name, result in peers.items():
-            if result["status"] in ("ok", "slower", "over cap"):
+            if tables.is_ok(result) or tables.is_cut(result):
                 fill = "full" if tables.is_ok(result) else "none"
                 ratio = result["seconds"] / ours["seconds"]
                 axes.plot(ratio, height, fillstyle=fill, **_style(name))
@@ -201,7 +201,7 @@ def _draw_panel(axes, suite, records):
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.tick_params(labelbottom=True, labelsize=9)
     axes.use_sticky_edges = False
-    labels = [f"{row}  {tables.speedup_cell(*ours_and_peers(records[row]))}" for row in records]
+    labels = [f"{row}  {tables.times(speedups[row])}" for row in records]
     axes.set_yticks(range(len(records)), labels)
     axes.set_ylim(len(records) - 0.4, -0.6)
     axes.set_title(TITLES[suite], loc="left", fontweight="bold", fontsize=11)

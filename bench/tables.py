@@ -3,6 +3,10 @@
 import statistics
 
 
+class LowerBound(float):
+    """A ratio that is known only to be above this value, because a call was stopped early."""
+
+
 def section(title, note, header, lines):
     """A heading, a paragraph and a table. Empty if there are no lines."""
     if not lines:
@@ -22,6 +26,10 @@ def is_ok(result):
     return result is not None and result["status"] == "ok"
 
 
+def is_cut(result):
+    return result["status"] in ("slower", "over cap")
+
+
 def number(value):
     """Three significant digits, and no exponent."""
     return f"{value:.0f}" if value >= 100 else f"{value:#.3g}".rstrip(".")
@@ -31,7 +39,7 @@ def milliseconds(result):
     """The time of a result, or why it has none. Empty if it was not run."""
     if result is None:
         return ""
-    if result["status"] in ("slower", "over cap"):
+    if is_cut(result):
         return f"> {number(1000 * result['seconds'])}"
     return number(1000 * result["seconds"]) if is_ok(result) else "missed"
 
@@ -54,26 +62,25 @@ def ratio(numerator, denominator, name="seconds"):
 
 
 def times(value):
-    return "" if value is None else f"{number(value)}x"
+    if value is None:
+        return ""
+    return f"> {number(value)}x" if isinstance(value, LowerBound) else f"{number(value)}x"
 
 
 def fastest(results):
     """The name of the fastest result that is ok. If none is, of the one with the shortest cap."""
     hits = [name for name, result in results.items() if is_ok(result)]
-    cut = [name for name, result in results.items() if result["status"] in ("slower", "over cap")]
+    cut = [name for name, result in results.items() if is_cut(result)]
     return min(hits or cut, key=lambda name: results[name]["seconds"], default=None)
 
 
 def speedup(ours, peers):
-    """The fastest peer's time over ours: a lower bound if no peer finished. None if unknown."""
+    """The fastest peer's time over ours: a LowerBound if no peer finished. None if unknown."""
     name = fastest(peers)
-    return peers[name]["seconds"] / ours["seconds"] if name and is_ok(ours) else None
-
-
-def speedup_cell(ours, peers):
-    value = speedup(ours, peers)
-    is_bound = value is not None and not is_ok(peers[fastest(peers)])
-    return "> " * is_bound + times(value)
+    if not (name and is_ok(ours)):
+        return None
+    value = peers[name]["seconds"] / ours["seconds"]
+    return value if is_ok(peers[name]) else LowerBound(value)
 
 
 def summary(ratios):
@@ -82,11 +89,15 @@ def summary(ratios):
     if not known:
         return "No row has a ratio."
     low, high = min(known, key=known.get), max(known, key=known.get)
+    mean, top = statistics.geometric_mean(known.values()), times(known[high])
+    if any(isinstance(value, LowerBound) for value in known.values()):
+        mean = LowerBound(mean)
+        if not isinstance(known[high], LowerBound):
+            top = f"at least {top}"  # a row with a bound may lie above it
     unknown = ", ".join(row for row in ratios if row not in known)
     return (
-        f"Geometric mean of {len(known)} ratios: "
-        f"**{times(statistics.geometric_mean(known.values()))}**, "
-        f"from {times(known[low])} ({low}) to {times(known[high])} ({high})."
+        f"Geometric mean of {len(known)} ratios: **{times(mean)}**, "
+        f"from {times(known[low])} ({low}) to {top} ({high})."
     ) + (f" No ratio for {unknown}." if unknown else "")
 
 

@@ -152,7 +152,7 @@ def _l1_table(records):
             [
                 row,
                 *(tables.milliseconds(cells[name]) for name in names),
-                tables.speedup_cell(ours, theirs),
+                tables.times(ratios[row]),
                 *(tables.field(cells[name], "objective", ".8f") for name in names),
             ]
         )
@@ -191,7 +191,7 @@ def _ratio_table(title, note, records, names, extra):
             [
                 row,
                 *(tables.milliseconds(cells[name]) for name in names),
-                tables.speedup_cell(ours, peers),
+                tables.times(ratios[row]),
                 *(tables.field(cells[name], field, form) for name in names),
             ]
         )

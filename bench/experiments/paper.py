@@ -195,7 +195,8 @@ def _verdict(claim, by_row):
         if (ratio := tables.ratio(slow, fast)) is not None:
             ratios[row] = ratio
         elif slow and slow["status"] == "over cap" and tables.is_ok(fast):
-            bounds.append(f"> {tables.times(slow['seconds'] / fast['seconds'])} ({row})")
+            bound = tables.LowerBound(slow["seconds"] / fast["seconds"])
+            bounds.append(f"{tables.times(bound)} ({row})")
 
     def mean(names):
         return statistics.geometric_mean(ratios[row] for row in names) if names else None

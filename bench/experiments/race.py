@@ -66,7 +66,7 @@ def run(options):
         results.save(
             key, {"shape": X.shape, "pass_seconds": timing.pass_seconds(X), "solvers": cells}
         )
-        ratio = tables.speedup_cell(*report.ours_and_peers(results[key]))
+        ratio = tables.times(tables.speedup(*report.ours_and_peers(results[key])))
         tqdm.write(tables.progress_line(key, timed) + (f"; ratio {ratio}" if ratio else ""))
 
     results.save("machine", describe_machine())
