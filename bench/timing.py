@@ -8,8 +8,10 @@ import ctypes
 import gc
 import multiprocessing
 import signal
+import statistics
 import time
 import warnings
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,9 @@ MAX_REPEATS = 25
 REPEAT_SECONDS = 0.25
 # A call that is slower than this hardly feels cold caches or the page faults of a new process.
 SLOW_SECONDS = 1.0
+# Variants that take turns go on until they have had this many rounds and this much time.
+MIN_ROUNDS = 8
+ROUNDS_SECONDS = 2.0
 
 
 class ChildFailed(Exception):
@@ -77,6 +82,29 @@ def measure(call, cap, assess=lambda answer: {}):
         return {"status": "failed", "reason": str(error)}
 
 
+def measure_in_turns(variants, cap, assess):
+    """Alternate the variants call by call in one child, and return each one's result by name.
+
+    A variant returns (answer, seconds), as `timed` does. Its first call is only judged. If that is
+    "ok", its result gets the seconds of each of its `rounds`, and their median as `seconds`.
+    `cap` is for all the calls together.
+    """
+
+    def run():
+        signal.setitimer(signal.ITIMER_REAL, cap)
+        results = {name: assess(variant()[0]) for name, variant in variants.items()}
+        hits = {name: variants[name] for name in results if results[name]["status"] == "ok"}
+        for name, rounds in _take_turns(hits).items():
+            results[name] |= {"rounds": rounds, "seconds": statistics.median(rounds)}
+        return results
+
+    try:
+        return in_child(run)
+    except ChildFailed as error:
+        reason = f"the rounds took over {cap:g} s" if isinstance(error, OverCap) else str(error)
+        return {name: {"status": "failed", "reason": reason} for name in variants}
+
+
 def timed(call):
     """Return the call's value and its seconds."""
     start = time.perf_counter()
@@ -96,6 +124,18 @@ def _best_of_repeats(call, first_seconds):
     while len(times) < min_runs or (len(times) < MAX_REPEATS and sum(times) < REPEAT_SECONDS):
         times.append(timed(call)[1])
     return min(times)
+
+
+def _take_turns(variants):
+    """Each variant's seconds in each round. The order rotates, so that none is always first."""
+    order, times = deque(variants), {name: [] for name in variants}
+    n_rounds, deadline = 0, time.perf_counter() + ROUNDS_SECONDS
+    while order and (n_rounds < MIN_ROUNDS or time.perf_counter() < deadline):
+        for name in order:
+            times[name].append(variants[name]()[1])
+        order.rotate(-1)
+        n_rounds += 1
+    return times
 
 
 def _send_outcome(function, sender):

@@ -1,10 +1,12 @@
 """How ppdna's own time and memory depend on the layout of X, the threads and the size."""
 
+import statistics
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from bench import problems, rows, solvers, tables, timing
@@ -12,7 +14,6 @@ from bench.records import Records, describe_machine
 from bench.tasks import PATH_LENGTH, Task, Unproven
 
 CAP = 120.0
-TURNS = 3
 ROWS = {
     "layouts": [
         *("colon", "arcene", "gisette", "paper:4", "spambase", "corr:20000:200:0.5"),
@@ -27,6 +28,12 @@ QUICK_ROWS = [*rows.QUICK, "text:10000:10000:30"]
 SCALING_FRACTION = 0.4
 LAYOUTS = ["F / CSC", "C / CSR", "F / CSC, float32", "C / CSR, float32"]
 SIZES = ["base", "10x rows", "10x columns"]
+POOLS = ThreadpoolController()
+IN_TURNS = (
+    "The variants of a row alternate call by call in one process, for at least "
+    f"{timing.MIN_ROUNDS} rounds and {timing.ROUNDS_SECONDS:g} s. A time is the median over the "
+    "rounds. A ratio is the median of the ratios within each round, so the machine's drift cancels."
+)
 
 
 def run(options):
@@ -53,15 +60,15 @@ def run(options):
     tables.write(options.out / "shapes.md", "Layouts, threads, sizes", results["machine"], sections)
 
 
-def _time(task, X, threads=1):
-    """Solve the task with X in place of its matrix, and judge the answer on the original."""
+def _time(task, X):
+    """Solve on one thread with X in place of the task's matrix, and judge on the original."""
 
     def assess(answer):
         coef, _ = answer(len(task.alphas) - 1)
         return {**task.assess(answer), "support": int(np.count_nonzero(coef))}
 
     given = replace(task, X=X)
-    with threadpool_limits(threads):
+    with POOLS.limit(limits=1):
         result = timing.measure(lambda: solvers.fit_ppdna(given), CAP, assess)
     parts = (X.data, X.indices, X.indptr) if sparse.issparse(X) else (X,)
     return {**result, "shape": X.shape, "matrix_bytes": sum(part.nbytes for part in parts)}
@@ -84,12 +91,14 @@ def _threads(task):
 
 
 def _in_turns(task, variants):
-    """The best of a few turns each, since the machine drifts by more than the variants differ."""
-    turns = [{name: _time(task, *how) for name, how in variants.items()} for _ in range(TURNS)]
-    return {
-        name: min((turn[name] for turn in turns), key=lambda cell: cell.get("seconds", np.inf))
-        for name in variants
-    }
+    """`variants` has a matrix and a thread limit by name."""
+
+    def timed_fit(X, threads):
+        with POOLS.limit(limits=threads):
+            return timing.timed(partial(solvers.fit_ppdna, replace(task, X=X)))
+
+    fits = {name: partial(timed_fit, *how) for name, how in variants.items()}
+    return timing.measure_in_turns(fits, CAP, task.assess)
 
 
 def _memory(task):
@@ -112,24 +121,50 @@ def _scaling(base, optima):
     return by_kind
 
 
+def _median_ratio(numerator, denominator):
+    """Of two results that took turns, or None unless both are ok."""
+    if not (tables.is_ok(numerator) and tables.is_ok(denominator)):
+        return None
+    pairs = zip(numerator["rounds"], denominator["rounds"], strict=True)
+    return statistics.median(above / below for above, below in pairs)
+
+
+def _n_rounds(result):
+    return len(result["rounds"]) if tables.is_ok(result) else ""
+
+
 def _layouts_table(records):
-    lines = []
-    for row, cells in records.items():
-        best = cells.get(tables.fastest(cells))
-        slowdowns = [tables.times(tables.ratio(cells[name], best)) or "missed" for name in LAYOUTS]
-        lines.append([row, tables.milliseconds(best), *slowdowns])
-    note = "Time over that of the best layout, on one thread. Each is the best of three turns."
-    return tables.section("Layouts", note, ["problem", "best, ms", *LAYOUTS], lines)
+    base, *others = LAYOUTS
+    lines = [
+        [
+            row,
+            tables.milliseconds(cells[base]),
+            *(tables.times(_median_ratio(cells[name], cells[base])) or "missed" for name in others),
+            _n_rounds(cells[base]),
+        ]
+        for row, cells in records.items()
+    ]
+    note = f"Time over that of {base} in float64, on one thread. {IN_TURNS}"
+    return tables.section("Layouts", note, ["problem", f"{base}, ms", *others, "rounds"], lines)
 
 
 def _threads_table(records):
-    gains = {row: tables.ratio(cells["one"], cells["default"]) for row, cells in records.items()}
+    gains = {row: _median_ratio(cells["one"], cells["default"]) for row, cells in records.items()}
     lines = [
-        [row, *map(tables.milliseconds, cells.values()), tables.times(gains[row])]
+        [
+            row,
+            *map(tables.milliseconds, cells.values()),
+            tables.times(gains[row]),
+            _n_rounds(cells["one"]),
+        ]
         for row, cells in records.items()
     ]
-    note = f"One thread, set through threadpoolctl, against the default. {tables.summary(gains)}"
-    return tables.section("Threads", note, ["problem", "one, ms", "default, ms", "gain"], lines)
+    note = (
+        "The gain is the time on one thread, set through threadpoolctl, over that with the "
+        f"default. {IN_TURNS}\n\n{tables.summary(gains)}"
+    )
+    header = ["problem", "one, ms", "default, ms", "gain", "rounds"]
+    return tables.section("Threads", note, header, lines)
 
 
 def _scaling_table(records):
