@@ -4,6 +4,7 @@ This module and the commands import only the standard library, so that any Pytho
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -15,14 +16,15 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 INSIDE = "PPDNA_BENCH_INSIDE"
 
 
-def command_parser(name, description):
+def command_parser(name, description, has_rows=True):
     """A parser for `python -m bench.NAME` that has the shared options."""
     parser = argparse.ArgumentParser(prog=f"python -m bench.{name}", description=description)
     add = parser.add_argument
-    add("--data", type=Path, help="the folder of real data sets; without it they are skipped")
-    add("--rows", nargs="+", metavar="PATTERN", help="only these rows, such as colon 'paper:*'")
-    add("--skip", nargs="+", metavar="PATTERN", default=[], help="leave these rows out")
-    add("--quick", action="store_true", help="only a few small rows")
+    if has_rows:
+        add("--data", type=folder, help="the folder of real data sets; without it they are skipped")
+        add("--rows", nargs="+", metavar="PATTERN", help="only these rows, such as colon 'paper:*'")
+        add("--skip", nargs="+", metavar="PATTERN", default=[], help="leave these rows out")
+    add("--quick", action="store_true", help="a short run, on small problems")
     add("--out", type=Path, default=BENCH / "results", help="default: bench/results")
     add("--venv", type=Path, default=BENCH / ".venv", help="default: bench/.venv")
     add(
@@ -34,6 +36,20 @@ def command_parser(name, description):
     return parser
 
 
+def folder(text):
+    """The type of an option that names a folder that exists."""
+    if not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is not a folder")
+    return Path(text)
+
+
+def seconds(text):
+    """The type of an option that is a time limit."""
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number of seconds")
+    return float(text)
+
+
 def enter(name, parser, one_thread=True):
     """Return the options if inside the environment. Else set it up and restart the command there.
 
@@ -42,8 +58,6 @@ def enter(name, parser, one_thread=True):
     options = parser.parse_args()
     if os.environ.get(INSIDE):
         return options
-    if options.data is not None and not options.data.is_dir():
-        parser.error(f"--data: {options.data} is not a folder")
     if not hasattr(os, "fork"):
         parser.error("the benchmark needs fork(); on Windows, run it under WSL")
 

@@ -9,7 +9,7 @@ def main():
     parser = environment.command_parser("estimators", __doc__)
     add = parser.add_argument
     add("--suites", nargs="+", choices=SUITES, default=SUITES, help="default: all")
-    add("--cap", type=float, help="seconds for a peer's call (default: 5, cv 30)")
+    add("--cap", type=environment.seconds, help="seconds for a peer's call (default: 5, cv 30)")
     options = environment.enter("estimators", parser)
 
     from bench.experiments import estimators

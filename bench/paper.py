@@ -12,10 +12,13 @@ def main():
     parser = environment.command_parser("paper", __doc__)
     add = parser.add_argument
     add("--suites", nargs="+", choices=SUITES, default=SUITES, help="default: both")
-    add("--cap", type=float, default=10.0, help="seconds for a solver's three alphas (default: 10)")
+    add(
+        "--cap",
+        type=environment.seconds,
+        default=10.0,
+        help="seconds for a solver's three alphas (default: 10)",
+    )
     options = environment.enter("paper", parser)
-    if not options.cap > 0:
-        parser.error("--cap must be positive")
 
     from bench.experiments import paper
 

@@ -24,7 +24,11 @@ def main():
     add = parser.add_argument
     add("--suites", nargs="+", choices=SUITES, default=SUITES[:2], help="default: single path")
     add("--only", nargs="+", choices=SOLVERS, default=SOLVERS, help="time only these solvers")
-    add("--cap", type=float, help="seconds for a peer's try (default: 8, path 20, multinomial 90)")
+    add(
+        "--cap",
+        type=environment.seconds,
+        help="seconds for a peer's try (default: 8, path 20, multinomial 90)",
+    )
     options = environment.enter("race", parser)
 
     from bench.experiments import race
