@@ -32,7 +32,6 @@ class Result(NamedTuple):
     coef: np.ndarray
     intercept: float
     objective: float
-    kkt: float
     n_outer: int
     n_inner: int
     status: str
@@ -109,7 +108,7 @@ def _solver(steps):
 
         status = "converged" if point.kkt <= tol else "max_iter"
         x = point.model.x
-        return Result(x[:-1], x[-1], point.objective, point.kkt, n_outer, n_inner, status)
+        return Result(x[:-1], x[-1], point.objective, n_outer, n_inner, status)
 
     return solve
 

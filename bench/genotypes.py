@@ -10,9 +10,9 @@ N_CAUSAL = 400
 MARGIN_SPREAD = 3.0
 
 
-def write(file, m, n, seed=0):
+def write(file, m, n):
     """Write allele counts of 0, 1 or 2 as int8 in Fortran order, and return balanced labels."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     header, width = {"descr": "|i1", "fortran_order": True, "shape": (m, n)}, 5 * BLOCK
     with open(file, "wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)

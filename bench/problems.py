@@ -2,7 +2,7 @@
 
 Generated, with no files:
 
-- `paper:I` is the paper's random instance I, of shape (200 I, 5000 I); `paper:I:SEED` redraws it.
+- `paper:I` is the paper's random instance I, of shape (200 I, 5000 I).
 - `corr:M:N:RHO` has Gaussian columns, each pair with correlation RHO.
 - `text:M:N:WORDS` is sparse, with unit rows of WORDS words that follow Zipf's law.
 
@@ -55,10 +55,10 @@ def is_available(name, data_folder=None):
     return data_folder is not None and (Path(data_folder) / _file_name(name)).is_file()
 
 
-def paper_instance(index, seed=0):
+def paper_instance(index):
     """Two equal classes with entries from N(+1, 1) and N(-1, 1), 70% of which are set to zero."""
     n_samples, n_features = 200 * index, 5000 * index
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng(0)
     y = np.repeat([1.0, -1.0], n_samples // 2)
     columns = generator.standard_normal((n_features, n_samples))
     columns += y
@@ -66,13 +66,13 @@ def paper_instance(index, seed=0):
     return columns.T, y
 
 
-def correlated(n_samples, n_features, correlation, seed=0, n_informative=20):
-    """Equicorrelated columns, and labels from a logistic model on `n_informative` of them."""
-    generator = np.random.default_rng(seed)
+def correlated(n_samples, n_features, correlation):
+    """Equicorrelated columns, and labels from a logistic model on 20 of them."""
+    generator = np.random.default_rng(0)
     X = generator.standard_normal((n_features, n_samples)).T
     X *= np.sqrt(1 - correlation)
     X += np.sqrt(correlation) * generator.standard_normal((n_samples, 1))
-    informative = generator.choice(n_features, n_informative, replace=False)
+    informative = generator.choice(n_features, 20, replace=False)
     truth = np.zeros(n_features)
     truth[informative[0::2]] = 1.0
     truth[informative[1::2]] = -1.0
@@ -80,9 +80,9 @@ def correlated(n_samples, n_features, correlation, seed=0, n_informative=20):
     return X, _draw_labels(generator, 3 * signal / signal.std())
 
 
-def documents(n_samples, n_features, words_per_row, seed=0):
+def documents(n_samples, n_features, words_per_row):
     """Bags of words weighted like tf-idf, and labels from a logistic model on 5% of the words."""
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng(0)
     frequency = 1 / (20.0 + np.arange(n_features))
     words = generator.choice(n_features, n_samples * words_per_row, p=frequency / frequency.sum())
     rows = np.arange(words.size) // words_per_row

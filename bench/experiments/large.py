@@ -22,15 +22,15 @@ from ppdna._index_sets import REMOTE_PRODUCT_BYTES
 class Size(NamedTuple):
     m: int
     n: int
-    eps: float  # where the path ends, as a share of alpha_max
     cluster_columns: int  # the cluster gets only the first columns, to keep the run short
     chunks: tuple[int, int]
 
 
-FULL = Size(20_000, 200_000, 0.152, 50_000, (10_000, 5_000))
-QUICK = Size(2_000, 10_000, 0.152, 10_000, (1_000, 2_500))
+FULL = Size(20_000, 200_000, 50_000, (10_000, 5_000))
+QUICK = Size(2_000, 10_000, 10_000, (1_000, 2_500))
 BIOBANK = (500_000, 1_000_000)
 BIOBANK_CHUNKS = (10_000, 10_000)
+PATH_END = 0.152  # as a share of alpha_max
 TOL = 1e-6
 
 
@@ -44,7 +44,7 @@ def run(options):
         y = genotypes.write(file, size.m, size.n)
         X = np.load(file, mmap_mode="r")
         if "file" in options.suites:
-            results.save("runs/memory map", _from_file(X, y, size))
+            results.save("runs/memory map", _from_file(X, y))
         if "cluster" in options.suites:
             X = X[:, : size.cluster_columns]
             store = _to_zarr(X, Path(scratch) / "genotypes.zarr", size.chunks)
@@ -57,9 +57,9 @@ def run(options):
     print(page.read_text())
 
 
-def _from_file(X, y, size):
+def _from_file(X, y):
     print("Solving from the memory map ...", flush=True)
-    path, result = _solve(X, y, size)
+    path, result = _solve(X, y)
     return {**result, **_judge(X, y, path)}
 
 
@@ -89,7 +89,7 @@ def _on_cluster(store, X, y, size, n_workers):
         ppdna.alpha_max(store[:, : size.chunks[1]], y)  # the workers' imports are not timed
         with get_task_stream() as stream:
             before = _loopback_bytes()
-            path, result = _solve(store, y, size)
+            path, result = _solve(store, y)
             result["moved_bytes"] = _loopback_bytes() - before
     spans = (span for task in stream.data for span in task["startstops"])
     result["task_seconds"] = sum(
@@ -98,9 +98,9 @@ def _on_cluster(store, X, y, size, n_workers):
     return {**result, **_judge(X, y, path), "chunks": size.chunks}
 
 
-def _solve(X, y, size):
+def _solve(X, y):
     with _peak_anonymous_memory() as peak:
-        path, seconds = timing.timed(lambda: ppdna.solve_path(X, y, eps=size.eps, tol=TOL))
+        path, seconds = timing.timed(lambda: ppdna.solve_path(X, y, eps=PATH_END, tol=TOL))
     return path, {
         "shape": X.shape,
         "seconds": seconds,
