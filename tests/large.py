@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from tests.referee import Referee
-
 MODELS = [
     "plain",
     "elastic net",
@@ -17,9 +15,9 @@ MODELS = [
 ]
 
 
-def genotypes(m, n, seed=0):
+def genotypes(m, n):
     """Counts of 0, 1 or 2, and labels that depend on six columns spread across them."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     X = rng.binomial(2, rng.uniform(0.05, 0.5, n), (m, n)).astype(np.int8)
     scores = X[:, np.linspace(0, n - 1, 6).astype(int)] @ np.tile([2.0, -2.0], 3)
     scores += rng.logistic(size=m)
@@ -42,11 +40,3 @@ def with_model(name, y, n):
         "factors": {"penalty_factor": np.r_[np.inf, 0, rng.uniform(0.5, 2, n - 2)]},
         "bounds": {"bounds": (-0.2, None)},
     }[name]
-
-
-def assert_optimal(solutions, X, y, **model):
-    """The referee, which sees X in memory, must find each solution within the default tol."""
-    referee = Referee(X, y, **model)
-    for solution in solutions:
-        assert solution.gap <= 1e-6
-        referee.check(solution)

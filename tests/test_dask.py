@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,8 @@ from numpy.testing import assert_allclose
 
 import ppdna
 from ppdna._design import as_design
-from tests.large import MODELS, assert_optimal, genotypes, with_model
+from tests.helpers import ROOT, assert_optimal
+from tests.large import MODELS, genotypes, with_model
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -75,7 +75,7 @@ def test_every_model(name, convert):
     array = chunked(chunks=(30, 120), convert=convert)
     top = ppdna.alpha_max(array, y, **model)
     assert top == pytest.approx(ppdna.alpha_max(X, y, **model), rel=1e-9)
-    assert_optimal([ppdna.solve(array, y, 0.5 * top, **model)], X, y, **model)
+    assert_optimal(ppdna.solve(array, y, 0.5 * top, **model), X, y, **model)
 
 
 def test_repeated_sparse_entries_add_up_beyond_their_type():
@@ -83,7 +83,7 @@ def test_repeated_sparse_entries_add_up_beyond_their_type():
         rows, columns = np.tile(np.nonzero(chunk), 2)
         return sp.coo_array((50 * chunk[rows, columns], (rows, columns)), shape=chunk.shape)
 
-    assert_optimal([ppdna.solve(chunked(convert=repeated), Y, 5.0)], 100.0 * X, Y)
+    assert_optimal(ppdna.solve(chunked(convert=repeated), Y, 5.0), 100.0 * X, Y)
 
 
 def test_certify_measures_the_distance_to_the_optimum():
@@ -177,7 +177,7 @@ def test_dask_is_not_imported_for_other_matrices():
 def client():
     # Workers must be able to import this file, whose functions they are sent by name.
     with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parents[1])
+        patch.syspath_prepend(ROOT)
         with (
             distributed.LocalCluster(
                 n_workers=2,
@@ -228,7 +228,7 @@ class TestCluster:
         matrix = np.random.default_rng(3).normal(size=(1000, 2000))
         y, array = matrix[:, 0] > 0, in_zarr(tmp_path, matrix, (500, 500))
         before = received()
-        assert_optimal([ppdna.solve(array, y, 0.1)], matrix, y)
+        assert_optimal(ppdna.solve(array, y, 0.1), matrix, y)
         assert received() - before < matrix[:500, :500].nbytes
 
     def test_nan_in_a_chunk(self, client, tmp_path):

@@ -2,7 +2,6 @@
 
 import pickle
 import pickletools
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -23,6 +22,7 @@ from sklearn.preprocessing import StandardScaler
 import ppdna
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
 from ppdna.linear_model import LogisticRegression, LogisticRegressionCV
+from tests.helpers import peak_bytes
 from tests.referee import Referee
 
 
@@ -141,13 +141,9 @@ def test_small_integers_are_never_converted(estimator, mapped, tmp_path):
         X = np.load(tmp_path / "X.npy", mmap_mode="r")
     strong = {"C": 0.01, "Cs": [0.01], "eps": 0.2, "cv": 4}
     estimator.set_params(**{k: v for k, v in strong.items() if k in estimator.get_params()})
-    tracemalloc.start()
-    try:
-        predicted = estimator.fit(X, y).predict(X)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert_array_equal(predicted, X[:, 0])
+    predicted = []
+    peak = peak_bytes(lambda: predicted.append(estimator.fit(X, y).predict(X)))
+    assert_array_equal(predicted[0], X[:, 0])
     assert peak < X.nbytes * (0.25 if mapped else 0.5)
 
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 import ppdna
 from ppdna import _memory
 from ppdna._design import as_design, dense
-from tests.large import MODELS, assert_optimal, genotypes, with_model
+from tests.helpers import assert_optimal
+from tests.large import MODELS, genotypes, with_model
 
 TYPES = ["int8", "int16", "float32", "float64"]
 X, Y = genotypes(90, 240)
@@ -42,7 +43,8 @@ def test_every_model_type_and_order(tmp_path, name, dtype, order):
     assert ppdna.alpha_max(file, y, **model) == pytest.approx(ppdna.alpha_max(X, y, **model))
     path = ppdna.solve_path(file, y, n_alphas=6, eps=0.2, **model)
     last = ppdna.solve(file, y, path.alphas[-1], **model)
-    assert_optimal([*path, last], X, y, **model)
+    assert_optimal(path, X, y, **model)
+    assert_optimal(last, X, y, **model)
     assert_allclose(last.decision_function(file), X @ last.coef.T + last.intercept, atol=1e-12)
     certificate = ppdna.certify(file, y, last.alpha, last.coef, last.intercept, **model)
     assert certificate.objective == pytest.approx(last.objective)
@@ -138,7 +140,7 @@ def test_more_entries_than_a_32_bit_index_reaches(huge, order):
     solution = ppdna.solve(file, y, 0.9 * ppdna.alpha_max(corner, y))
     coef = solution.coef[-90:]
     assert np.count_nonzero(solution.coef) == np.count_nonzero(coef) > 0
-    assert_optimal([replace(solution, coef=coef)], corner, y)
+    assert_optimal(replace(solution, coef=coef), corner, y)
     assert_allclose(solution.decision_function(file), corner @ coef + solution.intercept)
 
 
