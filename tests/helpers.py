@@ -60,6 +60,14 @@ def classification(m=60, n=20, n_classes=2, density=1.0, seed=0):
     return X, y
 
 
+def make_data(m=90, n=8, n_classes=2):
+    """Standard Gaussian columns, of which the first `n_classes` decide the noisy labels."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(m, n))
+    utility = 1.5 * X[:, :n_classes] + rng.gumbel(size=(m, n_classes))
+    return X, utility.argmax(axis=1)
+
+
 def model_options(names, X, y, seed=0):
     """A value other than the default for each named option, for data from `classification`."""
     rng = np.random.default_rng(seed + 1)

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ppdna
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
-from tests.test_estimator import make_data
+from tests.helpers import make_data
 
 ALPHAS = [1.0, 0.1, 0.03, 0.004]
 WEIGHTS = np.random.default_rng(2).integers(0, 4, size=90)

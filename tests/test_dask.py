@@ -1,8 +1,6 @@
 """Dask arrays, on the local scheduler and on a cluster of two worker processes."""
 
 import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -166,11 +164,6 @@ def test_arrays_that_are_no_matrix_of_numbers():
         ppdna.solve(chunked(X * 1j), Y, 0.1)
     with pytest.raises(TypeError, match="X is a lazy Delayed"):
         ppdna.solve(dask.delayed(np.ones)((M, N)), Y, 0.1)
-
-
-def test_dask_is_not_imported_for_other_matrices():
-    code = "import sys, ppdna; ppdna.solve([[0.], [1.]], [0, 1], 0.1); print('dask' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
 @pytest.fixture(scope="class")

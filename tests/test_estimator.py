@@ -22,15 +22,8 @@ from sklearn.preprocessing import StandardScaler
 import ppdna
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
 from ppdna.linear_model import LogisticRegression, LogisticRegressionCV
-from tests.helpers import peak_bytes
+from tests.helpers import make_data, peak_bytes
 from tests.referee import Referee
-
-
-def make_data(m=90, n=8, n_classes=2, seed=0):
-    rng = np.random.default_rng(seed)
-    X = rng.normal(size=(m, n))
-    utility = 1.5 * X[:, :n_classes] + rng.gumbel(size=(m, n_classes))
-    return X, utility.argmax(axis=1)
 
 
 @pytest.fixture(

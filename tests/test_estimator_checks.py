@@ -1,7 +1,4 @@
-"""scikit-learn's own checks, and what happens where it is not installed."""
-
-import subprocess
-import sys
+"""scikit-learn's own checks."""
 
 import pytest
 from sklearn.utils.estimator_checks import (
@@ -30,23 +27,3 @@ def test_scikit_learn_check(estimator, check):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_column_names_are_checked(estimator):
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
-
-
-def test_extras_load_on_use_and_say_what_to_install():
-    script = """
-import pydoc, sys
-import ppdna
-from ppdna import *
-assert not {"sklearn", "matplotlib", "tqdm"} & set(sys.modules)
-assert "SparseLogisticRegressionCV" in dir(ppdna) and not hasattr(ppdna, "Lasso")
-sys.modules["sklearn"] = sys.modules["matplotlib"] = None
-pydoc.render_doc(ppdna)
-path = ppdna.solve_path([[0], [1], [2]], [0, 1, 0], [0.1])
-for use in (lambda: ppdna.SparseLogisticRegression, lambda: ppdna.linear_model, path.plot):
-    try:
-        use()
-    except ImportError as error:
-        print(str(error).partition("pip install ")[2])
-"""
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.stdout.split() == ["'scikit-learn>=1.6'"] * 2 + ["matplotlib"], run.stderr

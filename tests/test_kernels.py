@@ -111,6 +111,20 @@ def test_a_block_follows_its_columns(storage, rng, m, dtype, n_vectors, intercep
         assert_product(margins, held - centers, coefs, added=1)
 
 
+@pytest.mark.parametrize("n_threads", [2, 3, 5])
+def test_a_team_of_threads_forms_the_products_of_numpy(n_threads):
+    rng = np.random.default_rng(0)
+    X = np.asfortranarray(rng.standard_normal((2001, 403)))
+    block = _kernels.Block(len(X), False, False, n_threads)
+    block.append_dense(X, np.arange(403), np.zeros(403), np.ones(403), True)
+    vectors, coefs = rng.standard_normal((4, 2001)), rng.standard_normal(403)
+    products, margins = np.empty((4, 403)), np.ones(2001)
+    block.products(vectors, products)
+    block.add_margins(coefs, margins)
+    assert np.allclose(products, vectors @ X, rtol=0, atol=1e-11)
+    assert np.allclose(margins, 1 + X @ coefs, rtol=0, atol=1e-11)
+
+
 def random_loss(rng, m, n_classes):
     """The compiled loss, one-hot labels, and weights with zeros among them."""
     codes, weights = rng.integers(n_classes, size=m), rng.random(m) * (rng.random(m) < 0.9)

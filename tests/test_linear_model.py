@@ -12,8 +12,8 @@ from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import GroupKFold
 
 from ppdna import linear_model as ours
+from tests.helpers import make_data
 from tests.referee import Referee
-from tests.test_estimator import make_data
 
 RELEASE = tuple(map(int, sklearn.__version__.split(".")[:2]))
 mirrored_release = pytest.mark.skipif(RELEASE != (1, 9), reason="we mirror scikit-learn 1.9")

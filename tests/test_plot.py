@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import ppdna
-from tests.test_estimator import make_data
+from tests.helpers import make_data
 
 matplotlib.use("Agg")
 

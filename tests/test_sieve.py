@@ -5,11 +5,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ppdna
-from ppdna import _kernels
 from ppdna._design import as_design
-
-from .helpers import assert_optimal, classification, each_layout, each_loss
-from .referee import Referee
+from tests.helpers import assert_optimal, classification, each_layout, each_loss
+from tests.referee import Referee
 
 
 def check_every_tenth(path, X, y, **model):
@@ -50,20 +48,6 @@ def test_a_column_that_matters_only_beside_another_is_found_in_mid_batch():
     assert max(solution.n_sieve for solution in path) > 1
     assert path[-1].coef[:5].any()
     check_every_tenth(path, X, y)
-
-
-@pytest.mark.parametrize("n_threads", [2, 3, 5])
-def test_a_team_of_threads_forms_the_products_of_numpy(n_threads):
-    rng = np.random.default_rng(0)
-    X = np.asfortranarray(rng.standard_normal((2001, 403)))
-    block = _kernels.Block(len(X), False, False, n_threads)
-    block.append_dense(X, np.arange(403), np.zeros(403), np.ones(403), True)
-    vectors, coefs = rng.standard_normal((4, 2001)), rng.standard_normal(403)
-    products, margins = np.empty((4, 403)), np.ones(2001)
-    block.products(vectors, products)
-    block.add_margins(coefs, margins)
-    assert np.allclose(products, vectors @ X, rtol=0, atol=1e-11)
-    assert np.allclose(margins, 1 + X @ coefs, rtol=0, atol=1e-11)
 
 
 @each_loss
