@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from . import _validation as check
 from ._certify import certify_model, check_model
-from ._options import Options
+from ._options import DEFAULT_OPTIONS, Options
 from ._path import PathSolver
 from ._problem import Problem
-from ._reporting import Table, progress_bar, warn, warn_of_failures
+from ._reporting import progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
-from ._sieve import Settings
+from ._settings import Settings, check_settings
 from ._types import Floats, MatrixLike
 
 
@@ -153,13 +153,8 @@ def solve_path(
     ConvergenceWarning
         If `tol` was not met at some alpha, or no finite optimum exists.
     """
-    grid = None if alphas is None else check.check_alphas(alphas)
-    n_alphas = check.check_count("n_alphas", n_alphas)
-    if eps is not None:
-        eps = check.check_number("eps", check.check_positive("eps", eps), 0, 1)
+    grid, n_alphas, eps, max_features = check.check_grid(alphas, n_alphas, eps, max_features)
     progress = check.check_flag("progress", progress)
-    if max_features is not None:
-        max_features = check.check_count("max_features", max_features, least=0)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     settings = settings._replace(max_features=max_features)
     problem = Problem(
@@ -207,7 +202,7 @@ def alpha_max(
     problem = Problem(
         X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
     )
-    solver = PathSolver(problem, Options())
+    solver = PathSolver(problem, DEFAULT_OPTIONS)
     if solver.is_separated():
         warn("No alpha has a finite optimum: there is separation by features with no penalty.")
     return solver.alpha_max()
@@ -257,15 +252,10 @@ def _check_solver(
     tol: float, max_iter: int, sieve: bool, options: Options | None, verbose: bool
 ) -> tuple[Options, Settings]:
     if options is None:
-        options = _DEFAULT_OPTIONS
+        options = DEFAULT_OPTIONS
     elif not isinstance(options, Options):
         raise TypeError(f"options must be a ppdna.Options, not {options!r}")
-    return options, Settings(
-        tol=check.check_positive("tol", tol),
-        max_iter=check.check_count("max_iter", max_iter),
-        sieve=check.check_flag("sieve", sieve),
-        table=Table(options.stop) if verbose else None,
-    )
+    return options, check_settings(tol, max_iter, verbose, sieve, options.stop)
 
 
 def _check_start(start: Solution | None, problem: Problem) -> tuple[Floats, Floats] | None:
@@ -277,6 +267,3 @@ def _check_start(start: Solution | None, problem: Problem) -> tuple[Floats, Floa
         return check_model(problem, start.coef, np.multiply(start.intercept, problem.intercept))
     except ValueError as error:
         raise ValueError(f"start does not fit this problem: its {error}") from None
-
-
-_DEFAULT_OPTIONS = Options()

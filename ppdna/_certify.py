@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._options import Options
+from ._options import DEFAULT_OPTIONS
 from ._path import PathSolver
 from ._problem import Problem
 from ._results import Certificate
-from ._sieve import Settings
+from ._settings import Settings
 from ._types import Floats
 from ._validation import as_floats
 from ._working_set import WorkingSet
@@ -37,7 +37,7 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     if K > 1:
         v = v - v[0]  # the softmax is blind to this, but the rounding of the margins is not
     # The working set centres its columns, so that those far from 0 do not cancel.
-    working = WorkingSet(problem, Options())
+    working = WorkingSet(problem, DEFAULT_OPTIONS)
     working.change(np.arange(working.size), np.flatnonzero(w.any(axis=0)))
     variables = working.from_model(w[:, working.features], v)
     z, u = working.margins(variables), np.empty(K * m)
@@ -59,7 +59,7 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
         return Certificate(math.inf, math.inf, kkt)
 
     # Rescaling the gradient would prove only about the square root of the true distance.
-    best = PathSolver(problem, Options()).solve_one(alpha, TIGHT, (w, v))
+    best = PathSolver(problem, DEFAULT_OPTIONS).solve_one(alpha, TIGHT, (w, v))
     lower_bound = best.objective * (1 - best.gap)
     if lower_bound == 0:
         return Certificate(objective, 1.0, kkt)

@@ -10,15 +10,10 @@ from scipy.special import log_expit, log_softmax
 from . import _sklearn as sk
 from ._design.dense import DenseDesign
 from ._design.sparse import SparseDesign
-from ._prediction import margins, probabilities
+from ._prediction import labels_of, margins, probabilities
 from ._results import Solution
 from ._training import TrainingSet, check_matrix
 from ._types import Floats, MatrixLike
-
-
-def labels_of(z: Floats) -> NDArray[Any]:
-    """The position of the likeliest class, from margins whose last axis is the outputs."""
-    return (z[..., 0] > 0).astype(np.intp) if z.shape[-1] == 1 else z.argmax(axis=-1)
 
 
 def _listed_names(X: MatrixLike) -> list[str] | None:

@@ -18,7 +18,7 @@ from . import _sklearn as sk
 from . import _validation as check
 from ._results import Path
 from ._scoring import PathScorer
-from ._sieve import Settings
+from ._settings import Settings
 from ._threads import thread_limit
 from ._training import TrainingSet, fit_path
 from ._types import Floats, Indices

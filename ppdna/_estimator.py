@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from . import _validation as check
 from ._classifier import LinearClassifier
 from ._results import Solution
-from ._training import TrainingSet, check_settings, fit_path, warn_of_failures
+from ._settings import check_settings
+from ._training import TrainingSet, fit_path, warn_of_failures
 from ._types import MatrixLike
 
 _MODEL_OPTIONS = ("l1_ratio", "fit_intercept", "standardize", "penalty_factor", "bounds")

@@ -13,8 +13,9 @@ from . import _validation as check
 from ._estimator import CertifiedClassifier
 from ._reporting import progress_bar
 from ._scoring import PathScorer, Scoring, check_scoring
-from ._training import TrainingSet, check_settings, fit_path, warn_of_failures
-from ._types import Floats, MatrixLike
+from ._settings import check_settings
+from ._training import TrainingSet, fit_path, warn_of_failures
+from ._types import MatrixLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,7 +132,9 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         -------
         self
         """
-        grid, n_alphas, eps, max_features = self._check_grid()
+        grid, n_alphas, eps, max_features = check.check_grid(
+            self.alphas, self.n_alphas, self.eps, self.max_features
+        )
         if self.rule not in ("min", "1se"):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
         scoring = check_scoring("neg_log_loss" if self.scoring is None else self.scoring)
@@ -167,15 +170,6 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self._choose_alpha()
         warn_of_failures([path, *fold_paths])
         return self
-
-    def _check_grid(self) -> tuple[Floats | None, int, float | None, int | None]:
-        grid = None if self.alphas is None else check.check_alphas(self.alphas)
-        eps, max_features = self.eps, self.max_features
-        if eps is not None:
-            eps = check.check_number("eps", check.check_positive("eps", eps), 0, 1)
-        if max_features is not None:
-            max_features = check.check_count("max_features", max_features, least=0)
-        return grid, check.check_count("n_alphas", self.n_alphas), eps, max_features
 
     def _choose_alpha(self) -> None:
         alphas, mean = self.alphas_, self.cv_mean_

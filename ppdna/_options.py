@@ -77,3 +77,6 @@ class Options:
         """
         settings: dict[str, Any] = {"variant": "paper", "stop": "kkt"}
         return cls(**settings | changes)
+
+
+DEFAULT_OPTIONS = Options()

@@ -14,7 +14,8 @@ from ._problem import Problem
 from ._proximal import ProximalPoint
 from ._results import Path, Solution
 from ._screening import Screening
-from ._sieve import Segment, Settings, Sieve
+from ._settings import Settings
+from ._sieve import Segment, Sieve
 from ._threads import own_threads
 from ._types import Floats
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, softmax
 
 from ._design import as_design
-from ._types import Floats, MatrixLike
+from ._types import Floats, Indices, MatrixLike
 from ._validation import check_offset
 
 
@@ -35,3 +35,8 @@ def margins(
 def probabilities(z: Floats) -> Floats:
     """From margins, whose last axis has length 1 for two classes."""
     return expit(np.concatenate((-z, z), axis=-1)) if z.shape[-1] == 1 else softmax(z, axis=-1)
+
+
+def labels_of(z: Floats) -> Indices:
+    """The position of the likeliest class, from margins whose last axis is the outputs."""
+    return (z[..., 0] > 0).astype(np.intp) if z.shape[-1] == 1 else z.argmax(axis=-1)

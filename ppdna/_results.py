@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from ._plot import plot_coefficients
-from ._prediction import margins, probabilities
+from ._prediction import labels_of, margins, probabilities
 from ._types import Floats, MatrixLike, Status
 
 if TYPE_CHECKING:
@@ -149,8 +149,7 @@ class Solution:
         -------
         ndarray of shape (m,)
         """
-        z = self._margins(X, offset)
-        return self.classes[(z[:, 0] > 0).astype(int) if z.shape[1] == 1 else z.argmax(axis=1)]
+        return self.classes[labels_of(self._margins(X, offset))]
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         coefs = sp.csr_array(self.coef.reshape(1, -1))

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from . import _sklearn as sk
-from ._classifier import LinearClassifier, labels_of
+from ._classifier import LinearClassifier
 from ._design.dense import DenseDesign
 from ._design.sparse import SparseDesign
+from ._prediction import labels_of
 from ._results import Path
 from ._training import TrainingSet
 from ._types import Floats, Indices, MatrixLike
@@ -96,11 +96,9 @@ class PathScorer:
         self.params = {name: value for name, value in self.params.items() if value is not None}
         self._in_memory: Any = None
         design = data.design
-        if sp.issparse(data.X) and data.X.format == "csr":
-            self._in_memory = data.X
-        elif isinstance(design, SparseDesign):  # in which repeated entries were added up safely
-            stored = (design.values[: design.nnz], design.rows[: design.nnz], design.starts)
-            self._in_memory = sp.csc_array(stored, design.shape)
+        if isinstance(design, SparseDesign):
+            is_csr = getattr(data.X, "format", None) == "csr" and data.X.dtype.char in "fd"
+            self._in_memory = data.X if is_csr else design.matrix()  # CSR gives rows sooner
         elif isinstance(design, DenseDesign) and not design.remote:
             self._in_memory = design.X
 

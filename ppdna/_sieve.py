@@ -9,20 +9,12 @@ import numpy as np
 from ._index_sets import AllColumns, PaperRule, TunedRule
 from ._inner import InnerSolver, Report
 from ._null_model import NullModel
-from ._reporting import Table
 from ._screening import Screening
+from ._settings import Settings
 from ._types import Floats, Indices, Status
 
 # How often the inner tolerance is tightened, where the certificate finds fault but no violator.
 MOST_TIGHTENINGS = 4
-
-
-class Settings(NamedTuple):
-    tol: float
-    max_iter: int
-    sieve: bool = True
-    max_features: int | None = None
-    table: Table | None = None
 
 
 class Segment(NamedTuple):

@@ -12,15 +12,13 @@ from . import _sklearn as sk
 from . import _validation as check
 from ._certify import check_model
 from ._design import Design, as_design
-from ._options import Options
+from ._options import DEFAULT_OPTIONS
 from ._path import PathSolver
 from ._problem import Problem
-from ._reporting import ConvergenceWarning, Table, describe_failure
+from ._reporting import ConvergenceWarning, describe_failure
 from ._results import Path
-from ._sieve import Settings
+from ._settings import Settings
 from ._types import Floats, MatrixLike, Status
-
-_OPTIONS = Options()
 
 
 class _ConvergenceWarning(ConvergenceWarning, sk.ConvergenceWarning):
@@ -114,16 +112,7 @@ class TrainingSet:
             **model,
         )
         problem.classes = self.classes
-        return PathSolver(problem, _OPTIONS)
-
-
-def check_settings(tol: float, max_iter: int, verbose: object = False) -> Settings:
-    return Settings(
-        tol=check.check_positive("tol", tol),
-        max_iter=check.check_count("max_iter", max_iter),
-        sieve=True,
-        table=Table(_OPTIONS.stop) if verbose else None,
-    )
+        return PathSolver(problem, DEFAULT_OPTIONS)
 
 
 def fit_path(

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validation as check
-from ._sieve import Settings
-from ._training import check_settings
+from ._settings import Settings, check_settings
 from ._types import Floats
 
 SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")

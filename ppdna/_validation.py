@@ -96,13 +96,24 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_alphas(alphas: ArrayLike) -> Floats:
+def _check_alphas(alphas: ArrayLike) -> Floats:
     values = as_floats("alphas", alphas)
     if values.ndim != 1 or len(values) == 0:
         raise ValueError(f"alphas must be a list of one or more numbers, not shape {values.shape}")
     if values.min() < 0:
         raise ValueError(f"alphas must not be negative, but one is {values.min()}")
     return values
+
+
+def check_grid(
+    alphas: ArrayLike | None, n_alphas: int, eps: float | None, max_features: int | None
+) -> tuple[Floats | None, int, float | None, int | None]:
+    return (
+        None if alphas is None else _check_alphas(alphas),
+        check_count("n_alphas", n_alphas),
+        None if eps is None else check_number("eps", check_positive("eps", eps), 0, 1),
+        None if max_features is None else check_count("max_features", max_features, least=0),
+    )
 
 
 def _one_each(name: str, values: NDArray[Any], length: int, what: str) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from ppdna import _kernels
 from ppdna._inner import Report
 from ppdna._path import PathSolver
 from ppdna._problem import Problem
-from ppdna._sieve import Settings
+from ppdna._settings import Settings
 from tests.helpers import (
     OPTION_NAMES,
     assert_optimal,

@@ -15,7 +15,7 @@ from bench.baselines_inner import InnerBaseline
 from bench.records import Records, describe_machine
 from ppdna._path import PathSolver
 from ppdna._problem import Problem
-from ppdna._sieve import Settings
+from ppdna._settings import Settings
 
 ROWS = {
     "real": ["colon", "leukemia", "duke", "arcene", "lung_gordon", "gisette"],

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from .._types import Floats, Indices
 from .base import for_kernels
 from .local import local_design
-from .sparse import _by_columns
+from .sparse import by_columns
 
 # The rows of a summary: `Moments`, then facts about the rows that it covers.
 PIVOT, FIRST, SECOND, MASS, PRODUCT, WEIGHT, PROBE, ENTRIES, HEAVIEST = range(9)
@@ -113,5 +113,5 @@ def multiply(chunk: Any, positions: Indices, coefs: Floats) -> Floats:
 def pick(chunk: Any, positions: Indices) -> Any:
     """Some columns, in the chunk's own type, which is the cheapest to send."""
     if sp.issparse(chunk):
-        return _by_columns(chunk)[:, positions[0]]
+        return by_columns(chunk)[:, positions[0]]
     return np.asarray(chunk)[:, positions[0]]

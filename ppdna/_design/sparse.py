@@ -34,7 +34,7 @@ def _check_compressed(X: Any, n_runs: int, limit: int) -> bool:
     return ascending
 
 
-def _by_columns(X: Any) -> Any:
+def by_columns(X: Any) -> Any:
     """X as CSC with sorted rows and no repeats, checked before SciPy's converters see it."""
     m, n = X.shape
     if X.format == "lil":
@@ -64,7 +64,7 @@ class SparseDesign(Design):
         if X.shape[0] >= 2**31:
             raise ValueError("X is sparse and has 2**31 rows or more, which is not supported")
         self.shape = (X.shape[0], X.shape[1])
-        X = _by_columns(X)
+        X = by_columns(X)
         self.starts = for_kernels(X.indptr, dtype=np.intp)
         self.nnz = int(self.starts[-1])
         values = X.data.view(np.uint8) if X.dtype == bool else X.data
@@ -114,8 +114,12 @@ class SparseDesign(Design):
         block.append_sparse(self.values, self.rows, self.starts, columns, means, spreads, borrow)
 
     def multiply(self, columns: Indices, coefs: Floats) -> Floats:
-        X = sp.csc_array((self.values[: self.nnz], self.rows[: self.nnz], self.starts), self.shape)
-        return X[:, columns] @ coefs
+        return self.matrix()[:, columns] @ coefs
+
+    def matrix(self) -> sp.csc_array:
+        """What the kernels read: checked, and with no repeated entries."""
+        stored = (self.values[: self.nnz], self.rows[: self.nnz], self.starts)
+        return sp.csc_array(stored, self.shape)
 
     def column(self, j: int) -> Any:
         return self.values[self.starts[j] : self.starts[j + 1]]
