@@ -106,6 +106,7 @@ class PathSolver:
             kkt=float(segment.kkts[0]),
             status=segment.statuses[0],
             classes=problem.classes,
+            feature_names=problem.design.feature_names,
             n_passes=problem.design.n_passes,
         )
 
@@ -172,6 +173,7 @@ def _assemble(
         kkts=gather("kkts"),
         statuses=tuple(gather("statuses").tolist()),
         classes=problem.classes,
+        feature_names=problem.design.feature_names,
         stop_reason="completed" if len(solved) == len(alphas) else "max_features",
         n_passes=problem.design.n_passes,
         _counts=gather("counts"),

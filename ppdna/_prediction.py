@@ -7,11 +7,15 @@ from scipy.special import expit, softmax
 
 from ._design import as_design
 from ._types import Floats, Indices, MatrixLike
-from ._validation import check_offset
+from ._validation import check_feature_names, check_offset
 
 
 def margins(
-    X: MatrixLike, coefs: sp.csr_array, intercepts: Floats, offset: ArrayLike | None = None
+    X: MatrixLike,
+    coefs: sp.csr_array,
+    intercepts: Floats,
+    offset: ArrayLike | None = None,
+    feature_names: tuple[str, ...] | None = None,
 ) -> Floats:
     """Shape (L, m, K), for L models with coefs (L, K n) and intercepts (L, K)."""
     design = as_design(X)
@@ -19,6 +23,7 @@ def margins(
     n = coefs.shape[1] // K
     if design.shape[1] != n:
         raise ValueError(f"X has {design.shape[1]} columns, but the model has {n} features")
+    check_feature_names(design.feature_names, feature_names)
     shift = check_offset(offset, m, K)
     models = np.repeat(np.arange(L), np.diff(coefs.indptr))
     columns, slots = np.unique(coefs.indices % n, return_inverse=True)

@@ -65,6 +65,8 @@ class Solution:
         optimum exists.
     classes : ndarray
         The sorted labels. Of two, the last is the positive class.
+    feature_names : tuple of str, or None
+        The columns of X, if it was a data frame. A frame to predict for must have the same.
     n_outer, n_newton, n_sieve : int
         Proximal point iterations, Newton steps and sieve rounds.
     n_passes : int
@@ -82,6 +84,7 @@ class Solution:
     kkt: float
     status: Status
     classes: NDArray[Any]
+    feature_names: tuple[str, ...] | None = None
     n_outer: int
     n_newton: int
     n_sieve: int
@@ -153,7 +156,7 @@ class Solution:
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         coefs = sp.csr_array(self.coef.reshape(1, -1))
-        return margins(X, coefs, np.reshape(self.intercept, (1, -1)), offset)[0]
+        return margins(X, coefs, np.reshape(self.intercept, (1, -1)), offset, self.feature_names)[0]
 
     def __repr__(self) -> str:
         coef = np.atleast_2d(self.coef)
@@ -176,9 +179,10 @@ class Path:
     objectives, gaps, kkts : ndarray of shape (L,)
     statuses : tuple of str
         As `Solution.status`.
-    classes : ndarray
+    classes, feature_names
+        As in `Solution`.
     stop_reason : {"completed", "max_features"}
-        Why the path ended.
+        Why the path ended. It is empty if the first solution already passed `max_features`.
     n_passes : int
         Passes over X for the whole path.
     """
@@ -193,6 +197,7 @@ class Path:
     kkts: Floats
     statuses: tuple[Status, ...]
     classes: NDArray[Any]
+    feature_names: tuple[str, ...] | None = None
     stop_reason: Literal["completed", "max_features"]
     n_passes: int
     _counts: NDArray[Any]
@@ -214,6 +219,8 @@ class Path:
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, index: int) -> Solution:
+        if isinstance(index, slice):
+            raise TypeError("a path takes one index; slice its arrays, or list(path)")
         k, K = operator.index(index), self._n_outputs
         if not -len(self) <= k < len(self):
             raise IndexError(f"index {k} is outside a path of {len(self)} alphas")
@@ -233,6 +240,7 @@ class Path:
             kkt=float(self.kkts[k]),
             status=self.statuses[k],
             classes=self.classes,
+            feature_names=self.feature_names,
             n_passes=self.n_passes,
         )
 
@@ -266,7 +274,7 @@ class Path:
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         feature_names : sequence of n names, optional
-            By default "x0", "x1" and so on.
+            By default those of a data frame's columns, or else "x0", "x1" and so on.
         n_labels : int
             How many features to name: those that are largest at the smallest alpha.
 
@@ -274,12 +282,12 @@ class Path:
         -------
         matplotlib.axes.Axes
         """
-        return plot_coefficients(
-            ax, self.alphas, self.coefs, self._n_outputs, feature_names, n_labels
-        )
+        names = self.feature_names if feature_names is None else feature_names
+        return plot_coefficients(ax, self.alphas, self.coefs, self._n_outputs, names, n_labels)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        return margins(X, self.coefs, self.intercepts.reshape(len(self), self._n_outputs), offset)
+        intercepts = self.intercepts.reshape(len(self), self._n_outputs)
+        return margins(X, self.coefs, intercepts, offset, self.feature_names)
 
     def _without_duals(self) -> "Path":
         """Dual points give away the labels, and take most of a path's memory."""

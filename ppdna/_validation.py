@@ -1,6 +1,8 @@
 """Checks on the caller's arguments. Each error names the argument and the cause."""
 
 import math
+from collections.abc import Sequence
+from itertools import zip_longest
 from numbers import Integral, Real
 from typing import Any
 
@@ -195,13 +197,27 @@ def check_offset(offset: Any, m: int, n_outputs: int) -> Floats | None:
     if offset is None:
         return None
     values = as_floats("offset", offset)
-    if n_outputs == 1:
-        values = np.full(m, values) if values.ndim == 0 else _one_each("offset", values, m, "rows")
+    if values.ndim == 0:
+        values = np.full((m, n_outputs), values)
+    elif n_outputs == 1:
+        values = _one_each("offset", values, m, "rows")
     elif values.shape != (m, n_outputs):
         raise ValueError(
             f"offset must have shape {(m, n_outputs)}, a column for each class, not {values.shape}"
         )
     return np.ascontiguousarray(values.T).reshape(n_outputs, m)
+
+
+def check_feature_names(names: Sequence[str] | None, fitted: Sequence[str] | None) -> None:
+    """Where both are known, they must be the same and in the same order."""
+    if names is None or fitted is None:
+        return
+    for j, (name, expected) in enumerate(zip_longest(names, fitted)):
+        if name != expected:
+            raise ValueError(
+                "The feature names of X should match those that were passed during fit, in the "
+                f"same order: column {j} is {name!r}, but was {expected!r}"
+            )
 
 
 def check_penalty_factor(penalty_factor: Any, n: int) -> Floats | None:

@@ -16,7 +16,7 @@ ONES = np.ones(12)
 
 @pytest.fixture(autouse=True)
 def forbid_solving(monkeypatch):
-    monkeypatch.setattr(PathSolver, "solve", lambda *_, **__: pytest.fail("the solver began"))
+    monkeypatch.setattr(PathSolver, "_segments", lambda *_, **__: pytest.fail("the solver began"))
 
 
 def spoiled(values, entry, dtype=float):
@@ -234,5 +234,24 @@ def test_a_malformed_coordinate_matrix(axis, index):
 def test_a_malformed_list_of_lists(row):
     matrix = sp.lil_array(X)
     matrix.rows[-1] = row
+    with refused("X is a malformed sparse matrix"):
+        ppdna.solve(matrix, y, 0.1)
+
+
+@pytest.mark.parametrize("attributes", [["rows"], ["data"], ["rows", "data"]])
+def test_a_list_of_lists_with_too_many_rows(attributes):
+    matrix = sp.lil_array(X)
+    for name in attributes:
+        setattr(matrix, name, np.tile(getattr(matrix, name), 2))
+    with refused("X is a malformed sparse matrix"):
+        ppdna.solve(matrix, y, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "part"), [("offsets", slice(5)), ("data", slice(5)), ("data", 0)]
+)
+def test_a_malformed_diagonal_matrix(attribute, part):
+    matrix = sp.dia_array(X)
+    setattr(matrix, attribute, getattr(matrix, attribute)[part].copy())
     with refused("X is a malformed sparse matrix"):
         ppdna.solve(matrix, y, 0.1)

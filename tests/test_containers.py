@@ -223,3 +223,36 @@ def test_text_labels_of_many_classes_are_sorted():
     assert_array_equal(solution.classes, ["a", "b", "c"])
     assert_allclose(solution.coef, plain.coef[[1, 2, 0]], atol=1e-4)
     assert_array_equal(solution.predict(X), names[plain.predict(X)])
+
+
+@pytest.mark.parametrize("format", ["coo", "csr", "csc"])
+def test_a_repeated_true_stays_true(format):
+    X, y = classification(density=0.4)
+    once = sp.csr_array(X != 0)
+    twice = sp.csr_array((once.data.repeat(2), once.indices.repeat(2), 2 * once.indptr), X.shape)
+    assert_fits_as(twice.asformat(format), X != 0, y)
+
+
+@pytest.mark.parametrize("dtype", [float, bool, int])
+def test_a_sparse_frame_is_never_made_dense(dtype):
+    words = np.random.default_rng(0).integers(500, size=10_000)
+    frame, y = pd.get_dummies(words, sparse=True, dtype=dtype), words % 3 == 0
+    assert peak_bytes(lambda: ppdna.alpha_max(frame, y)) < frame.size
+    assert_fits_as(frame.iloc[:300], frame.iloc[:300].to_numpy(), y[:300])
+
+
+def test_a_sparse_frame_keeps_a_fill_value_other_than_zero():
+    X, y = classification(density=0.4)
+    assert_fits_as(pd.DataFrame(X + 1).astype(pd.SparseDtype(float, 1)), X + 1, y)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_results_refuse_a_frame_with_its_columns_reordered(library):
+    X, y = classification(n=3)
+    frame = library.DataFrame(dict(zip("abc", X.T, strict=True)))
+    path = ppdna.solve_path(frame, y, n_alphas=3)
+    for result in (ppdna.solve(frame, y, 0.01), path, path[1]):
+        assert result.feature_names == ("a", "b", "c")
+        assert_allclose(result.predict_proba(frame), result.predict_proba(X))
+        with pytest.raises(ValueError, match=r"feature names .* column 1 is 'c', but was 'b'"):
+            result.predict_proba(frame[["a", "c", "b"]])

@@ -34,6 +34,7 @@ class Design(ABC):
     """A matrix that is never written to."""
 
     shape: tuple[int, int]
+    feature_names: tuple[str, ...] | None = None  # of a data frame
     sparse: bool = False
     # Products with a list of columns are cheaper than with all, up to this share of them.
     subset_share: float = 0.0

@@ -11,14 +11,33 @@ from .base import Design
 from .dense import DenseDesign
 from .sparse import SparseDesign
 
+# As text, since pandas's missing value cannot be compared.
+ZEROS = ("0", "0.0", "False")
+
 
 def local_design(X: MatrixLike) -> Design:
-    if sp.issparse(X):
-        check_shape_and_type(X.shape, X.dtype)
-        return SparseDesign(X)
-    array = as_numbers("X", X)
-    check_shape_and_type(array.shape, array.dtype)
-    return DenseDesign(array)
+    matrix = X.sparse.to_coo() if _is_sparse_frame(X) else X
+    if not sp.issparse(matrix):
+        matrix = as_numbers("X", matrix)
+    check_shape_and_type(matrix.shape, matrix.dtype)
+    design = SparseDesign(matrix) if sp.issparse(matrix) else DenseDesign(matrix)
+    names = tuple(getattr(X, "columns", ()))
+    if names and all(isinstance(name, str) for name in names):
+        design.feature_names = names
+    return design
+
+
+def _is_sparse_frame(X: MatrixLike) -> bool:
+    """A pandas frame whose columns all leave out their zeros."""
+    return (
+        hasattr(X, "iloc")
+        and X.ndim == 2
+        and X.shape[1] > 0
+        and all(
+            hasattr(dtype, "fill_value") and dtype.kind in "biuf" and str(dtype.fill_value) in ZEROS
+            for dtype in set(X.dtypes)
+        )
+    )
 
 
 def check_shape_and_type(shape: tuple[int, ...], dtype: Any) -> None:

@@ -37,9 +37,11 @@ def _check_compressed(X: Any, n_runs: int, limit: int) -> bool:
 def by_columns(X: Any) -> Any:
     """X as CSC with sorted rows and no repeats, checked before SciPy's converters see it."""
     m, n = X.shape
+    if X.format == "dia" and (X.data.ndim != 2 or X.offsets.shape != X.data.shape[:1]):
+        raise _malformed("data must have one row for each offset")
     if X.format == "lil":
-        if any(len(row) != len(data) for row, data in zip(X.rows, X.data, strict=True)):
-            raise _malformed("rows and data differ in length")
+        if len(X.rows) != m or list(map(len, X.rows)) != list(map(len, X.data)):
+            raise _malformed(f"rows and data must be {m} lists each, of matching lengths")
         X = X.tocsr()
     if X.format == "bsr":
         _check_compressed(X, m // X.blocksize[0], n // X.blocksize[1])
@@ -52,8 +54,9 @@ def by_columns(X: Any) -> Any:
     for index, limit in ((X.row, m), (X.col, n)):
         if index.shape != X.data.shape or (X.nnz and not 0 <= index.min() <= index.max() < limit):
             raise _malformed(f"there must be one index in [0, {limit}) for each value")
-    # Repeated entries add up, which a small integer type could not hold.
-    return sp.csc_array((X.data.astype(np.float64), (X.row, X.col)), shape=(m, n))
+    # Repeated entries add up, which a small integer type could not hold. True stays True.
+    values = X.data if X.dtype == bool else X.data.astype(np.float64)
+    return sp.csc_array((values, (X.row, X.col)), shape=(m, n))
 
 
 class SparseDesign(Design):
