@@ -1,5 +1,6 @@
 """What all the estimators share: prediction from `coef_` and `intercept_`."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -8,18 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 
 from . import _sklearn as sk
+from ._design import Design
 from ._design.dense import DenseDesign
 from ._design.sparse import SparseDesign
 from ._prediction import labels_of, margins, probabilities
 from ._results import Solution
-from ._training import TrainingSet, check_matrix
+from ._training import TrainingSet, check_matrix, with_known_shape
 from ._types import Floats, MatrixLike
-
-
-def _listed_names(X: MatrixLike) -> list[str] | None:
-    """The names of a polars frame, which scikit-learn 1.6 does not find in a recent polars."""
-    names = getattr(X, "columns", None)
-    return names if isinstance(names, list) and all(isinstance(x, str) for x in names) else None
+from ._validation import check_feature_names
 
 
 class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
@@ -34,6 +31,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     classes_: NDArray[Any]
     coef_: Any
     intercept_: Floats
+    _needs_offset = False
 
     def decision_function(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
         """The margins ``X @ coef_.T + intercept_ + offset``.
@@ -123,7 +121,13 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         sk.check_is_fitted(self)
         design = check_matrix(X)
-        self._check_features(X)
+        self._check_features(X, design)
+        if self._needs_offset and offset is None:
+            warnings.warn(
+                "The model was fitted with an offset, but predicts without one, as it would in "
+                "GridSearchCV. Pass offset, or offset=0 if that is meant.",
+                stacklevel=3,
+            )
         # Out of memory only the columns in use are read, and so only they are checked.
         if isinstance(design, SparseDesign):
             sk.assert_all_finite(design.values, input_name="X")
@@ -134,23 +138,22 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         return margins(design, sp.csr_array(coef.reshape(1, -1)), intercepts, offset)[0]
 
     def _record_features(self, data: TrainingSet) -> None:
+        """Call this once the fit has succeeded, or old coefficients would take the new names."""
         if isinstance(data.X, np.ndarray) or sp.issparse(data.X):  # no names to look for
-            self.n_features_in_ = data.n
             self.__dict__.pop("feature_names_in_", None)
         else:
-            sk.validate_data(self, data.X, skip_check_array=True)
-            if names := _listed_names(data.X):
-                self.feature_names_in_ = np.array(names, dtype=object)
+            sk.validate_data(self, with_known_shape(data.X, data.design), skip_check_array=True)
+        self.n_features_in_, self._needs_offset = data.n, data.offset is not None
+        if data.design.feature_names:
+            self.feature_names_in_ = np.array(data.design.feature_names, dtype=object)
 
-    def _check_features(self, X: MatrixLike) -> None:
-        names, fitted = _listed_names(X), getattr(self, "feature_names_in_", None)
-        if names is None or fitted is None:
-            sk.validate_data(self, X, reset=False, skip_check_array=True)
-        elif names != list(fitted):
-            raise ValueError(
-                "The feature names of X should match those that were passed during fit, in the "
-                f"same order: it has {np.array(names, dtype=object)}, but fit had {fitted}"
-            )
+    def _check_features(self, X: MatrixLike, design: Design) -> None:
+        names, fitted = design.feature_names, getattr(self, "feature_names_in_", None)
+        # scikit-learn 1.6 does not find the names of a recent polars frame.
+        if names and fitted is not None and isinstance(X.columns, list):
+            check_feature_names(names, fitted)
+        else:
+            sk.validate_data(self, with_known_shape(X, design), reset=False, skip_check_array=True)
 
     def _previous_model(self, data: TrainingSet) -> tuple[Floats, Floats] | None:
         """A warm start, if the last fit had this shape."""

@@ -20,7 +20,7 @@ from ._results import Path
 from ._scoring import PathScorer
 from ._settings import Settings
 from ._threads import thread_limit
-from ._training import TrainingSet, fit_path
+from ._training import TrainingSet, fit_path, with_known_shape
 from ._types import Floats, Indices
 
 
@@ -48,15 +48,18 @@ def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
         raise ValueError(f"groups has shape {np.shape(groups)}, but X has {data.m} rows")
     if cv is None or isinstance(cv, Integral):
         n_folds = 5 if cv is None else check.check_count("cv", cv, least=2)
-        splitter = sk.StratifiedKFold if groups is None else sk.StratifiedGroupKFold
-        splits = splitter(n_folds).split(data.codes, data.codes, groups)
-    else:
-        splits = sk.check_cv(cv).split(data.X, data.classes[data.codes], **split_params)
-    rows = np.arange(data.m)
+        cv = (sk.StratifiedKFold if groups is None else sk.StratifiedGroupKFold)(n_folds)
+    X, rows = with_known_shape(data.X, data.design), np.arange(data.m)
     try:
+        splits = sk.check_cv(cv).split(X, data.codes, **split_params)
         folds = [Fold(rows[train], rows[test]) for train, test in splits]
     except (IndexError, ValueError) as error:
         raise ValueError(f"cv cannot split these {data.m} samples: {error}") from error
+    except TypeError as error:
+        raise TypeError(
+            "cv must be a number, a splitter object or a list of (train, test); for each row's "
+            f"fold, use PredefinedSplit: {error}"
+        ) from error
     if not folds:
         raise ValueError("cv gave no folds; a generator is used up by one fit, so pass a list")
     for number, fold in enumerate(folds):
@@ -117,8 +120,9 @@ def run_tasks(
 
 
 def scored_folds(scores: Floats) -> np.ndarray:
-    """Which folds, along the first axis, have all their scores."""
-    usable = np.array([np.isfinite(of_fold).all() for of_fold in scores])
+    """Which folds, along the first axis, have any score."""
+    defined = np.isfinite(scores).reshape(len(scores), -1)
+    usable = np.asarray(defined.any(axis=1))
     cause = "as when a fold's held-out rows lack a class or have no weight"
     if not usable.any():
         raise ValueError(f"scoring is undefined in every fold, {cause}; change scoring or cv")
@@ -128,11 +132,21 @@ def scored_folds(scores: Floats) -> np.ndarray:
             "Those folds are left out.",
             stacklevel=3,
         )
+    candidates = np.asarray(defined[usable].all(axis=0))
+    if not candidates.any():
+        raise ValueError("scoring is undefined for every penalty in some fold; change scoring")
+    if not candidates.all():
+        warnings.warn(
+            f"scoring is undefined in some fold for {np.count_nonzero(~candidates)} of "
+            f"{len(candidates)} penalties. None of those is chosen.",
+            stacklevel=3,
+        )
     return usable
 
 
 def mean_and_error(scores: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """The mean over folds that weigh `sizes`, and its standard error, as cv.glmnet has them."""
+    scores = np.where(np.isfinite(scores), scores, np.nan)
     mean = np.average(scores, axis=0, weights=sizes)
     variance = np.average((scores - mean) ** 2, axis=0, weights=sizes)
     return mean, np.sqrt(variance / max(len(scores) - 1, 1))

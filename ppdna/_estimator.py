@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from . import _sklearn as sk
 from . import _validation as check
 from ._classifier import LinearClassifier
 from ._results import Solution
@@ -22,8 +23,29 @@ class CertifiedClassifier(LinearClassifier):
 
     @property
     def penalty(self) -> str:
-        """The penalty's name. At "l1", `SelectFromModel` keeps the non-zero coefficients."""
+        """The penalty's name. At "l1", `SelectFromModel` keeps the coefficients above 1e-5."""
         return {0: "l2", 1: "l1"}.get(self.l1_ratio, "elasticnet")  # type: ignore[call-overload]
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """The accuracy of `predict`.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            The test data.
+
+        Returns
+        -------
+        float
+        """
+        return sk.accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight)
 
     def _model(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _MODEL_OPTIONS}
@@ -123,9 +145,9 @@ class SparseLogisticRegression(CertifiedClassifier):
         warm_start = check.check_flag("warm_start", self.warm_start)
         settings = check_settings(self.tol, self.max_iter, self.verbose)
         data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
-        self._record_features(data)
         start = self._previous_model(data) if warm_start else None
         path = fit_path(data.solver(self._model()), [alpha], settings, start)
+        self._record_features(data)
         self._adopt(path[0])
         warn_of_failures([path])
         return self

@@ -1,5 +1,6 @@
 """The estimator that chooses alpha by cross-validation."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -37,7 +38,8 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
     cv : int, splitter or list of (train, test)
         A number means stratified folds, not shuffled, which keep any `groups` whole.
     scoring : str or callable
-        Any scikit-learn scorer. Greater is better.
+        Any scikit-learn scorer, or a function of ``(estimator, X, y)`` that also takes
+        `sample_weight` if `fit` is given one. Greater is better.
     rule : {"min", "1se"}
         Whether `alpha_` is `alpha_min_` or `alpha_1se_`.
     l1_ratio, fit_intercept, standardize, penalty_factor, bounds
@@ -142,7 +144,6 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         settings = check_settings(self.tol, self.max_iter)
         n_workers = _cv.count_workers(self.n_jobs)
         data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
-        self._record_features(data)
         folds = _cv.make_folds(self.cv, data, **({} if groups is None else {"groups": groups}))
 
         solver = data.solver(self._model())
@@ -165,6 +166,9 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         weights = np.ones(data.m) if data.sample_weight is None else data.sample_weight
         sizes = np.array([weights[fold.test].sum() for fold in folds])
         usable = _cv.scored_folds(scores)
+        if self.rule == "1se" and usable.sum() == 1:
+            warnings.warn("rule='1se' acts as 'min': one fold has no standard error.", stacklevel=2)
+        self._record_features(data)
         self.cv_mean_, self.cv_se_ = _cv.mean_and_error(scores[usable], sizes[usable])
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
         self._choose_alpha()
@@ -173,7 +177,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
 
     def _choose_alpha(self) -> None:
         alphas, mean = self.alphas_, self.cv_mean_
-        best = _cv.largest_alpha_reaching(mean.max(), alphas, mean)
+        best = _cv.largest_alpha_reaching(np.nanmax(mean), alphas, mean)
         within = _cv.largest_alpha_reaching(mean[best] - self.cv_se_[best], alphas, mean)
         chosen = best if self.rule == "min" else within
         self.alpha_min_, self.alpha_1se_, self.alpha_ = alphas[[best, within, chosen]].tolist()
@@ -215,15 +219,13 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         Parameters
         ----------
         ax, feature_names, n_labels
-            As in `Path.plot`. The names default to those of a data frame's columns.
+            As in `Path.plot`.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
         sk.check_is_fitted(self)
-        if feature_names is None:
-            feature_names = getattr(self, "feature_names_in_", None)
         ax = self.path_.plot(ax, feature_names=feature_names, n_labels=n_labels)
         _plot.mark_alphas(ax, self.alpha_min_, self.alpha_1se_)
         return ax

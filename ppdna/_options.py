@@ -39,6 +39,8 @@ class Options:
         The factor by which it shortens a step, the paper's eta.
     """
 
+    __module__ = "ppdna"  # for pickles, as with the results
+
     variant: Literal["tuned", "paper"] = "tuned"
     stop: Literal["gap", "kkt"] = "gap"
     linear_solver: Literal["auto", "woodbury", "cholesky", "cg"] = "auto"

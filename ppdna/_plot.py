@@ -23,6 +23,8 @@ def _alpha_axes(ax: "Axes | None", alphas: Floats, label: str) -> "Axes":
         except ImportError as error:
             raise ImportError("plots need matplotlib: pip install matplotlib") from error
         ax = pyplot.subplots(layout="constrained")[1]
+    elif not hasattr(ax, "set_xscale"):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     positive = alphas[alphas > 0]
     if len(positive) == len(alphas):
         ax.set_xscale("log")

@@ -1,9 +1,9 @@
 """Everything that the solver prints or warns of."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from ._kernels import Newton
@@ -13,12 +13,14 @@ from ._types import Floats, Status
 class ConvergenceWarning(UserWarning):
     """A solve ended short of its tolerance, or the problem has no finite optimum."""
 
+    __module__ = "ppdna"
+
 
 _ADVICE = {
     "separation": "no finite optimum exists, since there is separation of the classes by features "
     "that have no penalty. The coefficients are large and arbitrary; penalize those features",
     "max_iter": "the solver reached max_iter; raise that, or tol",
-    "stalled": "the solver could make no more progress in float64; raise tol, or centre and scale X",
+    "stalled": "float64 allowed the solver no more progress; raise tol, or centre and scale X",
 }
 
 
@@ -31,7 +33,7 @@ def describe_failure(subject: str, status: Status, gap: float) -> str:
 
 def warn(message: str) -> None:
     """Warn at the caller's line, however deep in the package this is called."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ConvergenceWarning, stacklevel=level)

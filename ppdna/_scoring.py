@@ -1,9 +1,11 @@
 """The scores of a whole path on held-out rows, from one product with X. Greater is better."""
 
 from collections.abc import Callable, Mapping
+from inspect import isfunction, signature
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
@@ -70,19 +72,39 @@ class _FoldModel(LinearClassifier):
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         rows, z = self._held_out
-        return z if X is rows and offset is None else super()._margins(X, offset)
+        if offset is None and X is rows:
+            return z
+        if offset is None and self._needs_offset:
+            raise ValueError(
+                "scoring must predict for the whole X that it is given, since only for those rows "
+                "is the offset known; select from the predictions"
+            )
+        return super()._margins(X, offset)
 
 
 def check_scoring(scoring: Any) -> Scoring:
     if isinstance(scoring, str):
         if scoring in _WHOLE_PATH or scoring in sk.get_scorer_names():
             return scoring
+    elif isfunction(scoring) and scoring.__module__.startswith("sklearn.metrics"):
+        raise ValueError(f"scoring is the metric {scoring.__name__}; wrap it with make_scorer")
     elif callable(scoring):
         return sk.get_scorer(scoring)
     raise ValueError(
         "scoring must be one of sklearn.metrics.get_scorer_names(), or a function of "
         f"(estimator, X, y), not {scoring!r}"
     )
+
+
+def _named_scorer(name: str, classes: np.ndarray) -> tuple[Callable[..., float], np.ndarray]:
+    """The scorer, and the classes as it is to see them."""
+    scorer, codes = sk.get_scorer(name), np.arange(len(classes))  # the scorer is a copy
+    arguments = signature(scorer._score_func).parameters
+    if "labels" in arguments:  # as held-out rows may lack a class
+        scorer._kwargs = scorer._kwargs | {"labels": codes}
+    # "f1" takes 1 for the positive class, which as a code it is. An absolute error needs values.
+    needs_values = classes.dtype.kind in "iuf" and not {"labels", "pos_label"} & set(arguments)
+    return scorer, classes if needs_values and not (classes % 1).any() else codes
 
 
 class PathScorer:
@@ -97,7 +119,7 @@ class PathScorer:
         self._in_memory: Any = None
         design = data.design
         if isinstance(design, SparseDesign):
-            is_csr = getattr(data.X, "format", None) == "csr" and data.X.dtype.char in "fd"
+            is_csr = sp.issparse(data.X) and data.X.format == "csr" and data.X.dtype.char in "fd"
             self._in_memory = data.X if is_csr else design.matrix()  # CSR gives rows sooner
         elif isinstance(design, DenseDesign) and not design.remote:
             self._in_memory = design.X
@@ -119,9 +141,8 @@ class PathScorer:
             return self._one_by_one(self.scoring, data.classes, path, test, rows, z, params)
         if self.scoring in _WHOLE_PATH and (self.scoring != "roc_auc" or data.n_outputs == 1):
             return _WHOLE_PATH[self.scoring](z, data.codes[test], weights)
-        # Scorers such as "f1" take 1 for the positive class, which as a code it is.
-        scorer, codes = sk.get_scorer(self.scoring), np.arange(len(data.classes))
-        return self._one_by_one(scorer, codes, path, test, rows, z, params)
+        scorer, classes = _named_scorer(self.scoring, data.classes)
+        return self._one_by_one(scorer, classes, path, test, rows, z, params)
 
     def _cut(self, value: Any, test: Indices) -> Any:
         has_rows = hasattr(value, "__len__") and np.shape(value)[:1] == (self.data.m,)
@@ -142,6 +163,6 @@ class PathScorer:
             model = _FoldModel()
             model._adopt(solution)
             model.classes_, model.n_features_in_ = classes, self.data.n
-            model._held_out = rows, z[k]
+            model._held_out, model._needs_offset = (rows, z[k]), self.data.offset is not None
             scores[k] = scorer(model, rows, labels, **params)
         return scores

@@ -5,7 +5,7 @@ try:
     from sklearn import config_context, get_config
     from sklearn.base import BaseEstimator, ClassifierMixin
     from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
-    from sklearn.metrics import get_scorer, get_scorer_names
+    from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
     from sklearn.utils import assert_all_finite, check_array, metadata_routing
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -22,6 +22,7 @@ __all__ = [
     "Parallel",
     "StratifiedGroupKFold",
     "StratifiedKFold",
+    "accuracy_score",
     "assert_all_finite",
     "check_array",
     "check_cv",

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from . import _reporting
 from . import _sklearn as sk
 from . import _validation as check
 from ._certify import check_model
@@ -15,13 +16,12 @@ from ._design import Design, as_design
 from ._options import DEFAULT_OPTIONS
 from ._path import PathSolver
 from ._problem import Problem
-from ._reporting import ConvergenceWarning, describe_failure
 from ._results import Path
 from ._settings import Settings
 from ._types import Floats, MatrixLike, Status
 
 
-class _ConvergenceWarning(ConvergenceWarning, sk.ConvergenceWarning):
+class ConvergenceWarning(_reporting.ConvergenceWarning, sk.ConvergenceWarning):
     """Caught by a filter that was written for either library."""
 
 
@@ -38,6 +38,11 @@ def check_matrix(X: MatrixLike) -> Design:
         except (TypeError, ValueError) as theirs:
             raise type(theirs)(f"{ours}\n{theirs}") from None
         raise
+
+
+def with_known_shape(X: MatrixLike, design: Design) -> MatrixLike:
+    """X, or a stand-in with no memory for a Dask array, which may not know its own shape."""
+    return np.broadcast_to(0, design.shape) if hasattr(X, "__dask_graph__") else X
 
 
 class TrainingSet:
@@ -140,5 +145,5 @@ def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
     n_fits = sum(map(len, paths))
     for status, gaps in failures.items():
         subject = "The fit" if n_fits == 1 else f"{len(gaps)} of {n_fits} fits"
-        message = describe_failure(subject, status, max(gaps))
-        warnings.warn(message, _ConvergenceWarning, stacklevel=3)
+        message = _reporting.describe_failure(subject, status, max(gaps))
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -104,13 +104,13 @@ class LogisticRegression(LinearClassifier):
         warm_start = check.check_flag("warm_start", self.warm_start)
         settings = _translation.settings_of(self)
         data = TrainingSet(X, y, sample_weight, self.class_weight)
-        self._record_features(data)
         path = fit_path(
             data.solver({"l1_ratio": l1_ratio, "fit_intercept": self.fit_intercept}),
             _translation.alphas_of([C], data.total_weight()),
             settings,
             self._previous_model(data) if warm_start else None,
         )
+        self._record_features(data)
         self._adopt(path[0])
         warn_of_failures([path], enough=_translation.LOOSEST_GAP)
         return self
@@ -210,7 +210,6 @@ class LogisticRegressionCV(LinearClassifier):
         legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
         settings, n_workers = _translation.settings_of(self), _cv.count_workers(self.n_jobs)
         data = TrainingSet(X, y, sample_weight, self.class_weight)
-        self._record_features(data)
         split_params, score_params = self._route("fit", data.sample_weight, params)
         scorer = PathScorer(data, self._scoring(), score_params)
         folds = _cv.make_folds(self.cv, data, **split_params)
@@ -229,6 +228,7 @@ class LogisticRegressionCV(LinearClassifier):
         # Ties go to the first C, and then to the first ratio.
         usable = np.flatnonzero(_cv.scored_folds(scores))
         by_cost = scores[usable].transpose(0, 2, 1).reshape(len(usable), -1)
+        by_cost = np.where(np.isfinite(by_cost), by_cost, -np.inf)
         best = by_cost.sum(axis=0).argmax() if refit else by_cost.argmax(axis=1)
         best_cost, best_ratio = np.divmod(best, len(ratios))
         mean = coefs[usable, best_ratio, best_cost].mean(axis=0)
@@ -242,6 +242,7 @@ class LogisticRegressionCV(LinearClassifier):
         else:
             self.classes_, self.coef_, self.intercept_ = data.classes, coef, intercept
 
+        self._record_features(data)
         self.Cs_, self.l1_ratios_ = Cs, np.asarray(given_ratios)
         self.C_: Any = float(Cs[best_cost].mean())
         self.l1_ratio_: Any = float(np.take(ratios, best_ratio).mean())

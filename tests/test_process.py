@@ -43,7 +43,7 @@ def test_a_forked_child_gives_the_same_bits_after_a_threaded_fit():
         import numpy as np
         import ppdna
 
-        X = np.random.default_rng(0).standard_normal((500, 9000))  # large enough for threads
+        X = np.random.default_rng(0).standard_normal((500, 13000))  # large enough for threads
         fit = lambda: ppdna.solve(X, X[:, :9].sum(axis=1) > 0, 0.03).coef.tobytes()
         expected = fit()
         if os.fork() == 0:

@@ -11,8 +11,7 @@ import pytest
 
 import ppdna
 from ppdna import linear_model
-
-from .helpers import classification
+from tests.helpers import classification
 
 FOLDER = Path(__file__).parent / "pickles"
 
@@ -31,11 +30,13 @@ def fitted_objects(X, y):
 
 @pytest.mark.parametrize("file", sorted(FOLDER.glob("*.pickle")), ids=lambda file: file.stem)
 def test_a_stored_model_opens_whole(file):
-    for X, y, models, probabilities in pickle.loads(file.read_bytes()):
+    for X, y, models, probabilities, certificate, options in pickle.loads(file.read_bytes()):
         for model, fresh, then in zip(models, fitted_objects(X, y), probabilities, strict=True):
             assert np.allclose(model.predict_proba(X), then, rtol=0, atol=1e-12)
             assert all(hasattr(model, name) for name in vars(fresh))
         solution, path = models[:2]
+        assert certificate.objective == pytest.approx(solution.objective, rel=1e-12)
+        assert options == ppdna.Options.paper()
         assert np.array_equal(path[1].coef.ravel(), path.coefs[[1]].toarray()[0])
         assert ppdna.solve(X, y, 0.05, start=solution).objective <= solution.objective * (1 + 1e-12)
 
@@ -45,5 +46,7 @@ if __name__ == "__main__":
     for n_classes in (2, 3):
         X, y = classification(24, 6, n_classes)
         models = fitted_objects(X, y)
-        records.append((X, y, models, [model.predict_proba(X) for model in models]))
+        certificate = ppdna.certify(X, y, 0.05, models[0].coef, models[0].intercept)
+        probabilities = [model.predict_proba(X) for model in models]
+        records.append((X, y, models, probabilities, certificate, ppdna.Options.paper()))
     (FOLDER / f"{ppdna.__version__}.pickle").write_bytes(pickle.dumps(records, protocol=4))
