@@ -4,6 +4,8 @@
 # and a factorization this many, in that time.
 cdef double GRAM_SPEED = 3.5
 cdef double FACTOR_SPEED = 2
+# And a product of the block with a vector for each class does this many.
+cdef double SHARED_SPEED = 2.2
 
 
 cdef inline double factor_cost(double n) noexcept nogil:
@@ -22,7 +24,11 @@ cdef class ActiveSet:
     cdef idx* slots        # the column of each active variable
     cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
     cdef idx* place        # of each variable in the active set, or -1
-    cdef double work       # of one product with A_J
+    cdef double work       # of reading A_J
+    # Where most columns are active in most classes, one reading of the block serves them all.
+    cdef bint together
+    cdef double product_work
+    cdef double* spread    # a vector over all variables
 
     cdef int load(self, Block block, idx K) except -1:
         cdef idx n = K * block.size
@@ -30,7 +36,7 @@ cdef class ActiveSet:
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
-        self.class_start = self.arena.indices(K + 1)
+        self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
 
     cdef void index(self) noexcept nogil:
         cdef idx k, at = 0
@@ -43,6 +49,9 @@ cdef class ActiveSet:
                 at += 1
         self.class_start[self.K] = at
         self.work = self.block.work(self.slots, self.size)
+        cdef double whole = self.m * self.n_columns * (0.6 + self.K / SHARED_SPEED)
+        self.together = self.K > 1 and self.block.n_sparse == 0 and whole < self.work
+        self.product_work = whole if self.together else self.work
 
     cdef inline idx count(self, idx k) noexcept nogil:
         return self.class_start[k + 1] - self.class_start[k]
@@ -51,13 +60,23 @@ cdef class ActiveSet:
         """out = A_J x"""
         cdef idx k, first
         clear(self.K * self.m, out)
+        if self.together:
+            clear(self.K * self.n_columns, self.spread)
+            self.add_to(self.spread, 1, x)
+            self.block.combine_all(self.spread, self.K, out)
+            return
         for k in range(self.K):
             first = self.class_start[k]
             self.block.combine(self.slots + first, x + first, self.count(k), out + k * self.m)
 
     cdef void correlate(self, const double* v, double* out) noexcept nogil:
         """out = A_J' v"""
-        cdef idx k, first
+        cdef idx k, first, j
+        if self.together:
+            self.block.dots(self.block.every, self.n_columns, v, self.K, self.spread)
+            for j in range(self.size):
+                out[j] = self.spread[self.variables[j]]
+            return
         for k in range(self.K):
             first = self.class_start[k]
             self.block.dots(self.slots + first, self.count(k), v + k * self.m, 1, out + first)
@@ -69,7 +88,7 @@ cdef class ActiveSet:
             x[self.variables[j]] += step * change[j]
 
     cdef inline double cg_step_cost(self) noexcept nogil:
-        return 2 * self.work + (12. if self.K == 1 else 16. * self.K) * self.m
+        return 2 * self.product_work + (12. if self.K == 1 else 16. * self.K) * self.m
 
     cdef inline double gram_cost(self) noexcept nogil:
         """Of forming A_J' D A_J and factoring it."""

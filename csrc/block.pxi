@@ -157,6 +157,15 @@ cdef class Block(Columns):
         for j in range(self.team.run(dense_combine, &job, <double> self.m * n_dense) - 1):
             simd.blend(self.m, 1, out, 1, self.partial_sums + j * self.m, out)
 
+    cdef void combine_all(self, const double* coefs, idx n_vectors, double* out) noexcept nogil:
+        """out[b] += A coefs[b], for a block with no sparse column."""
+        cdef idx j
+        for j in range(self.size):
+            self.pointers[j] = self.columns[j].values
+        cdef DenseJob job = DenseJob(self.m, self.pointers, self.size, coefs, n_vectors, NULL, out,
+                                     0, NULL)
+        self.team.run(dense_combine_many, &job, self.m * self.size * (1 + n_vectors / 2.))
+
     cdef double weighted_square(self, idx slot, const double* weights,
                                 double* spare) noexcept nogil:
         """a' diag(weights) a"""

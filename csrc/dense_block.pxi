@@ -4,6 +4,8 @@ cdef enum:
     BAND = 512       # rows at a time in a Gram matrix
     GRAM_PANEL = 12  # and scaled columns at a time
     POINTERS = 240
+    TILE_HEIGHT = 256
+    TILE_WIDTH = 8
 
 cdef struct DenseJob:
     idx m
@@ -36,6 +38,25 @@ cdef void dense_combine(void* argument, idx part, idx n_parts) noexcept nogil:
         clear(job.m, out)
     simd.combine(job.m, job.columns + first, job.vectors + first,
                  share_start(job.n, part + 1, n_parts) - first, out)
+
+
+cdef void dense_combine_many(void* argument, idx part, idx n_parts) noexcept nogil:
+    """out[b] += sum_j vectors[b, j] columns[j], in tiles that stay in cache for every b."""
+    cdef DenseJob* job = <DenseJob*> argument
+    cdef idx top = share_start(job.m, part, n_parts), stop = share_start(job.m, part + 1, n_parts)
+    cdef idx rows, first, width, j, b
+    cdef const void* tile[TILE_WIDTH]
+    while top < stop:
+        rows, first = min(<idx> TILE_HEIGHT, stop - top), 0
+        while first < job.n:
+            width = min(<idx> TILE_WIDTH, job.n - first)
+            for j in range(width):
+                tile[j] = <const double*> job.columns[first + j] + top
+            for b in range(job.n_vectors):
+                simd.combine(rows, tile, job.vectors + b * job.n + first, width,
+                             job.out + b * job.m + top)
+            first += width
+        top += rows
 
 
 cdef void dense_cross(void* argument, idx part, idx n_parts) noexcept nogil:
