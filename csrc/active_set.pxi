@@ -21,6 +21,7 @@ cdef class ActiveSet:
     cdef idx m, K, n_columns, size
     cdef idx* variables
     cdef double* ridge
+    cdef double* side      # the sign of each variable's linear piece, or 0 if it has no kink
     cdef idx* slots        # the column of each active variable
     cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
     cdef idx* place        # of each variable in the active set, or -1
@@ -35,6 +36,7 @@ cdef class ActiveSet:
         self.block, self.arena = block, Arena()
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
+        self.side = self.arena.zeros(n)
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
         self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
 
@@ -86,6 +88,25 @@ cdef class ActiveSet:
         cdef idx j
         for j in range(self.size):
             x[self.variables[j]] += step * change[j]
+
+    cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil:
+        """Solve along the directions that move all classes of a column alike, and add that to out.
+
+        The softmax is flat there, so only the ridge acts, and the diagonal is far too large. A
+        column with an L1 term is left out, as the move would only cross its kinks.
+        """
+        cdef idx n = self.n_columns, j, k, at
+        cdef double total, ridge
+        for j in range(n if self.K > 1 else 0):
+            total = ridge = 0
+            for k in range(self.K):
+                at = self.place[k * n + j]
+                if at < 0 or self.side[at] != 0:
+                    break
+                total, ridge = total + right[at], ridge + self.ridge[at]
+            else:
+                for k in range(self.K):
+                    out[self.place[k * n + j]] += total / ridge
 
     cdef inline double cg_step_cost(self) noexcept nogil:
         return 2 * self.product_work + (12. if self.K == 1 else 16. * self.K) * self.m

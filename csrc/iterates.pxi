@@ -99,7 +99,7 @@ cdef class Iterates:
         if self.penalty.size and w is not None:
             copy(self.penalty.size, &w[0], self.primal.w)
         with nogil:
-            self.penalty.center_classes(self.loss.K, self.primal.w)
+            self.penalty.center_classes(self.primal.w, False)
             self.form_margins(&self.primal)
             self.primal.loss, self.primal.estimated = self.loss.value(self.primal.z), False
             if u is None:
@@ -280,7 +280,7 @@ cdef class Iterates:
         ) / objective
 
     cdef double stationarity(self) noexcept nogil:
-        return self.penalty.kkt(self.loss.K, self.intercept, self.primal.w, self.dual.g, 0, 0)
+        return self.penalty.kkt(self.intercept, self.primal.w, self.dual.g, 0, 0)
 
     cdef double margin_residual(self) noexcept nogil:
         """The paper's R_kkt2 = |y - z| / (1 + |y| + |z|), over the samples that have weight."""

@@ -19,7 +19,7 @@ cdef enum:
     MOST_CG_STEPS = 500
     # A block with so few entries gets exact steps, which cost next to nothing there. Its iterates
     # are then the same whether rows are repeated or weighted.
-    TINY_BLOCK = 1200
+    TINY_BLOCK = 1800
 
 
 cdef inline double target_energy(double energy, double accuracy, double objective,
@@ -196,6 +196,8 @@ cdef class NewtonSystem:
                                        self.preconditioned)
             else:
                 simd.multiply(r, residual, self.inverse_diagonal, self.preconditioned)
+                if not self.is_wide():
+                    self.active.add_flat_solution(residual, self.preconditioned)
             energy = simd.dot(r, residual, self.preconditioned)
             if steps == 0:
                 target = target_energy(energy, accuracy, objective, factored)
@@ -275,13 +277,13 @@ cdef class NewtonSystem:
         self.active.multiply(self.product, self.image)
         return sqrt(simd.dot(self.loss.size, self.image, self.image))
 
-    cdef void form_diagonal(self) noexcept nogil:
-        """The inverse of the matrix's diagonal.
+    cdef inline bint is_wide(self) noexcept nogil:
+        """Then the matrix is R plus a low rank, which suits CG, and a diagonal would spoil."""
+        return self.reuse and self.active.size > self.loss.size
 
-        With more variables than samples the matrix is R plus a low rank, which CG profits from and
-        the diagonal would spoil. Then R alone serves.
-        """
-        cdef bint wide = self.reuse and self.active.size > self.loss.size
+    cdef void form_diagonal(self) noexcept nogil:
+        """The inverse of the matrix's diagonal, or of R alone if the system is wide."""
+        cdef bint wide = self.is_wide()
         cdef idx j, k
         cdef double diagonal
         for k in range(self.loss.K):

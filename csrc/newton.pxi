@@ -15,6 +15,7 @@ cpdef enum Outcome:
 
 cdef enum:
     MOST_BACKTRACKS = 60
+    MODELLED_BACKTRACKS = 4
     MOST_HALVINGS = 60
     MOST_SOLVES = 4  # of one Newton system, with fewer variables each time
     MOST_DAMPINGS = 3
@@ -23,9 +24,10 @@ cdef enum:
 @cython.final
 cdef class Newton(Iterates):
     cdef bint tuned, stop_on_kkt
+    # Whether the first step deals apart with the directions in which the softmax is flat.
+    cdef public bint minds_flat
     cdef double armijo, backtrack
     cdef double* piece     # w+ on the linear pieces that the Newton system assumes
-    cdef double* side      # the sign of each active piece
     cdef double* first_change
     cdef uint8_t* stopped  # the variables that the latest candidate cut off
     cdef readonly double error  # the estimated relative gap on the block, or R_kkt
@@ -39,7 +41,7 @@ cdef class Newton(Iterates):
 
     def load(self, Block block, Penalty penalty, kept, bint with_past):
         Iterates.load(self, block, penalty, kept, with_past)
-        self.piece, self.side = self.sized.doubles(penalty.size), self.sized.doubles(penalty.size)
+        self.piece = self.sized.doubles(penalty.size)
         self.first_change = self.sized.doubles(penalty.size)
         self.stopped = <uint8_t*> memset(self.sized.take(penalty.size), 0, penalty.size)
 
@@ -88,7 +90,7 @@ cdef class Newton(Iterates):
                 return NO_PROGRESS
             careful = careful or step == 0 or self.system.last_method == CG
             if self.tuned:
-                self.cut_candidate()
+                self.cut_candidate(False)
                 self.keep_candidate()
             else:
                 copy(self.penalty.size, self.dual.image, self.primal.w)
@@ -108,12 +110,16 @@ cdef class Newton(Iterates):
         """Solve the Newton system for `direction` and `candidate`. Returns the decrement."""
         cdef idx n = self.penalty.size, j
         cdef idx* active = self.system.active.variables
+        cdef double* side = self.system.active.side
         self.n_steps += 1
         self.block.spend(<double> n * self.loss.m)
         copy(n, self.dual.image, self.piece)
         self.system.active.size = self.penalty.jacobian(
             self.center, self.sigma, self.dual.g, base.w if anchored else NULL, self.stopped,
-            self.piece, self.side, active, self.system.active.ridge)
+            self.piece, side, active, self.system.active.ridge)
+        if anchored and self.minds_flat and self.system.last_method != CG:  # CG stops short anyway
+            self.system.active.size = self.penalty.hold_one_class(
+                self.system.active.size, base.w, self.piece, side, active, self.system.active.ridge)
         # Start from the base on the active set, and hold the rest at w+.
         simd.blend(n, 1, self.piece, -1, base.w, self.spare)
         for j in range(self.system.active.size):
@@ -146,12 +152,10 @@ cdef class Newton(Iterates):
             if not self.tuned:
                 step *= self.backtrack
                 continue
-            share = self.model_minimizer(step, decrement)
-            if share == 1:
-                share = self.backtrack
-            if (share == 0 or attempt > 3) and not careful:
+            share = self.model_minimizer(step, decrement) if attempt < MODELLED_BACKTRACKS else 0
+            if share == 0 and not careful:
                 break  # an exact direction is the better buy
-            step *= share if share > 0 and attempt <= 3 else 0.25
+            step *= 0.25 if share == 0 else self.backtrack if share == 1 else share
         return 0
 
     cdef double model_minimizer(self, double step, double decrement) noexcept nogil:
@@ -198,7 +202,7 @@ cdef class Newton(Iterates):
             if attempt == 0:
                 memset(self.stopped, 0, n)
                 self.note_first_change()
-            any_stopped = self.cut_candidate()
+            any_stopped = self.cut_candidate(True)
             # At the optimum only the dual point has anything left to gain.
             if self.keep_candidate(-1 if attempt or any_stopped else 1):
                 return self.follow(step)
@@ -226,21 +230,25 @@ cdef class Newton(Iterates):
         simd.blend(self.penalty.size, 1, self.candidate.w, -1, self.primal.w, self.first_change)
         for j in range(self.system.active.size):
             variable = self.system.active.variables[j]
-            if self.primal.w[variable] == 0 and self.candidate.w[variable] * self.side[j] < 0:
+            if (self.primal.w[variable] == 0
+                    and self.candidate.w[variable] * self.system.active.side[j] < 0):
                 self.first_change[variable] = 0
 
-    cdef bint cut_candidate(self) noexcept nogil:
-        """Stop the candidate at the kinks and bounds, and say if that moved it."""
+    cdef bint cut_candidate(self, bint anchored) noexcept nogil:
+        """Stop the candidate at the kinks and bounds, and say if that moved it.
+
+        In the search on psi it must tend to the minimizer of f_k, so only free columns are centred.
+        """
         cdef idx j, variable
         cdef double* x = self.candidate.w
         cdef double confined
         cdef bint any_stopped = False
         for j in range(self.system.active.size):
             variable = self.system.active.variables[j]
-            confined = self.penalty.confine(variable, x[variable], self.side[j])
+            confined = self.penalty.confine(variable, x[variable], self.system.active.side[j])
             self.stopped[variable], x[variable] = confined != x[variable], confined
             any_stopped |= self.stopped[variable]
-        self.penalty.center_classes(self.loss.K, x)
+        self.penalty.center_classes(x, anchored and self.minds_flat)
         self.evaluate_primal(&self.candidate)
         return any_stopped
 

@@ -158,6 +158,6 @@ cdef class Certifier:
                     max(1 - bound / objectives[b], self.loss.rounding), w, u, objectives[b],
                     may_cancel)
                 out[b, 1] = terms.scale
-                out[b, 2] = self.penalty.kkt(self.loss.K, self.intercept, w, products + b * n,
-                                             findings[b, 1], findings[b, 2])
+                out[b, 2] = self.penalty.kkt(self.intercept, w, products + b * n, findings[b, 1],
+                                             findings[b, 2])
             self.penalty.alpha = alpha

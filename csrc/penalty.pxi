@@ -31,13 +31,40 @@ cdef inline double largest_gain(double excess, double l2, double room) noexcept 
     return room * (excess - l2 * room / 2) if l2 > 0 else room * excess
 
 
+cdef inline bint is_unbounded(const Term* term) noexcept nogil:
+    return term.upper == INFINITY and term.lower == -INFINITY
+
+
+cdef double cheapest_shift(idx K, const double* w, idx stride, double l1, double l2) noexcept nogil:
+    """The c nearest 0 that minimizes sum_k l1 |w_k - c| + l2 (w_k - c)^2 / 2: kink after kink."""
+    cdef double c = 0, total, signs, ties, above, below, pull, kink, x
+    cdef idx k, _kinks
+    for _kinks in range(K + 1):
+        total = signs = ties = 0
+        above, below = INFINITY, -INFINITY
+        for k in range(K):
+            x = w[k * stride]
+            total, signs, ties = total + (x - c), signs + (x > c) - (x < c), ties + (x == c)
+            above, below = min(above, x) if x > c else above, max(below, x) if x < c else below
+        pull = soft_threshold(l2 * total + l1 * signs, l1 * ties)
+        if pull == 0:
+            break
+        kink = above if pull > 0 else below
+        if l2 > 0 and (l1 == 0 or fabs(pull) < l2 * K * fabs(kink - c)):
+            return c + pull / (l2 * K)
+        c = kink
+    return c
+
+
 @cython.final
 cdef class Penalty:
     cdef readonly idx size
     cdef readonly idx n_free
+    cdef idx K, n_columns
     cdef public double alpha
     cdef Arena arena
     cdef Term* terms
+    cdef uint8_t* marks  # scratch, over the variables
 
     def __init__(self, Block block, idx K, const idx[::1] columns, const double[::1] l1,
                  const double[::1] l2, const double[::1] lower, const double[::1] upper,
@@ -48,8 +75,9 @@ cdef class Penalty:
         """
         cdef idx j, k, column
         cdef Term term
-        self.size, self.arena = K * block.size, Arena()
+        self.K, self.n_columns, self.size, self.arena = K, block.size, K * block.size, Arena()
         self.terms = <Term*> self.arena.take(self.size * sizeof(Term))
+        self.marks = <uint8_t*> self.arena.take(self.size)
         for j in range(block.size):
             column = columns[j]
             term = Term(0, 0, -INFINITY, INFINITY, block.columns[j].norm, 1)
@@ -63,19 +91,24 @@ cdef class Penalty:
             for k in range(K):
                 self.terms[k * block.size + j] = term
 
-    cdef void center_classes(self, idx K, double* w) noexcept nogil:
-        """The softmax is blind to a constant added to every class of a free column: remove it."""
-        cdef idx n = self.size // K, j, k
-        cdef double mean
+    cdef void center_classes(self, double* w, bint penalized) noexcept nogil:
+        """The softmax is blind to a constant added to every class of a column: pick the best.
+
+        That is the mean for a free column. Others are centred too if `penalized`.
+        """
+        cdef idx n = self.n_columns, j, k
+        cdef double shift
         cdef Term* term
-        for j in range(n if K > 1 else 0):
+        for j in range(n if self.K > 1 else 0):
             term = &self.terms[j]
-            if term.l1 == 0 and term.l2 == 0 and term.upper == INFINITY == -term.lower:
-                mean = 0
-                for k in range(K):
-                    mean += w[k * n + j] / K
-                for k in range(K):
-                    w[k * n + j] -= mean
+            if term.l1 == 0 and term.l2 == 0 and is_unbounded(term):
+                shift = cheapest_shift(self.K, w + j, n, 0, 1)
+            elif penalized and is_unbounded(term):
+                shift = cheapest_shift(self.K, w + j, n, term.l1, term.l2)
+            else:
+                continue
+            for k in range(self.K if shift != 0 else 0):
+                w[k * n + j] -= shift
 
     cdef double value(self, const double* w) noexcept nogil:
         cdef double result = 0
@@ -162,6 +195,35 @@ cdef class Penalty:
             count += 1
         return count
 
+    cdef idx hold_one_class(self, idx count, const double* anchor, double* image, double* side,
+                            idx* active, double* ridge) noexcept nogil:
+        """Where all classes of a lasso column are active, hold the one nearest 0 at its anchor.
+
+        Moving them alike has no curvature, and would carry an exact Newton step past every kink.
+        Takes the results of `jacobian`, and returns the size of what is left of J.
+        """
+        cdef idx n = self.n_columns, j, k, at, least, kept = 0
+        memset(self.marks, 0, self.size)
+        for at in range(count):
+            self.marks[active[at]] = True
+        for j in range(n):
+            if self.terms[j].l1 == 0 or self.terms[j].l2 > 0 or not is_unbounded(&self.terms[j]):
+                continue
+            least = j
+            for k in range(self.K):
+                at = k * n + j
+                if not self.marks[at]:
+                    break
+                if fabs(anchor[at]) < fabs(anchor[least]) or (
+                        anchor[at] == anchor[least] and fabs(image[at]) < fabs(image[least])):
+                    least = at
+            else:
+                self.marks[least], image[least] = False, anchor[least]
+        for at in range(count):
+            active[kept], ridge[kept], side[kept] = active[at], ridge[at], side[at]
+            kept += self.marks[active[at]]
+        return kept
+
     cdef inline double confine(self, idx j, double w, double side) noexcept nogil:
         """The nearest point to w on the given side of the kink, and inside the bounds."""
         if w * side < 0:
@@ -238,12 +300,12 @@ cdef class Penalty:
         image = min(max(image / (1 + self.alpha * term.l2), term.lower), term.upper)
         return (w[j] - image) * (w[j] - image)
 
-    cdef double kkt(self, idx K, bint intercept, const double* w, const double* g,
+    cdef double kkt(self, bint intercept, const double* w, const double* g,
                     double residual, double gradient) noexcept nogil:
         """The paper's R_kkt1, given the squared norms of residual and gradient off the block."""
-        cdef idx n = self.size // K, j, k
+        cdef idx n = self.n_columns, j, k
         cdef double weights = 0, balance = 0
-        for k in range(K):
+        for k in range(self.K):
             if intercept:
                 balance += g[k * n] * g[k * n]
             for j in range(k * n + intercept, (k + 1) * n):

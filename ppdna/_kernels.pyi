@@ -112,6 +112,7 @@ class Newton:
     n_active: int
     n_steps: int
     n_damped: int
+    minds_flat: bool
     def __init__(
         self,
         loss: Loss,

@@ -27,6 +27,9 @@ PATIENCE = 12
 ROUGH, DIMINISHED = 1e-3, 0.05
 # The iterations in which a solve that is taking long measures its columns anew.
 REMEASURING = range(8, 150, 2)
+# Dealing apart with the softmax's flat directions halves the steps of most solves, but can make a
+# hard one crawl. So it ends after so many iterations.
+FLAT_ITERATIONS = 15
 # The Newton steps that one factor is expected to serve, on a path and off it.
 FACTOR_USES_ON_PATH, FACTOR_USES = 20, 2.5
 
@@ -69,6 +72,7 @@ class ProximalPoint:
             # Steps 1 and 2: minimize psi_k to criteria A' and B', and update w and v.
             epsilon = delta = options.criterion_scale / k**1.01
             n_damped = newton.n_damped
+            newton.minds_flat = self.problem.K > 1 and k <= FLAT_ITERATIONS
             outcome = newton.solve_subproblem(
                 sigma, epsilon, delta, tol, options.max_newton_steps, rule.patient
             )

@@ -9,7 +9,7 @@ SMALLEST, LARGEST = 1e-2, 1e13
 # rounding split copies of a column unevenly.
 HOLDING_BACK = 1e-6
 # Minimizing psi is quick up to this c. Above it, it is the last resort after so many cuts.
-MODERATE, CUTS = 100.0, 3
+MODERATE, CUTS = 10.0, 3
 
 
 class TunedSigma:

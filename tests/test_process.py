@@ -11,9 +11,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
+from threadpoolctl import threadpool_limits
 
 import ppdna
-from tests.helpers import ROOT, classification, dense_and_sparse, each_loss, linux_only, run_python
+from tests.helpers import (
+    ROOT,
+    assert_optimal,
+    classification,
+    dense_and_sparse,
+    each_loss,
+    linux_only,
+    run_python,
+)
 
 
 def bits(path):
@@ -34,6 +43,16 @@ def test_the_same_fit_gives_the_same_bits_again_and_in_threads(n_classes, layout
     expected = [fit(0.05), fit(0.1)]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(fit, [0.05, 0.1] * 4)) == expected * 4
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
+def test_threads_share_the_products_of_a_softmax_with_most_variables_active(l1_ratio):
+    X, y = classification(2003, 205, n_classes=5)
+    with threadpool_limits(2):
+        solution = ppdna.solve(
+            X, y, 3e-4, l1_ratio=l1_ratio, options=ppdna.Options(linear_solver="cg")
+        )
+    assert_optimal(solution, X, y, l1_ratio=l1_ratio)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
