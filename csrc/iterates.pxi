@@ -31,6 +31,7 @@ cdef class Iterates:
     cdef Dual dual, trial
     cdef Primal primal, candidate
     cdef double sigma
+    cdef double weight_norm  # sum_j norm_j |w_j| at the latest estimate of the gap
     cdef double* center
     cdef double* direction  # over the samples
     cdef double* spare      # over the variables
@@ -225,7 +226,10 @@ cdef class Iterates:
         return self.margin_residual()
 
     cdef inline double rounding(self) noexcept nogil:
-        return self.loss.rounding * (fabs(self.dual.conjugate) + self.primal.objective)
+        """Of f_k and psi: that of their sums, and of the margins where the terms of A w cancel."""
+        cdef double objective = self.primal.objective
+        return (self.loss.rounding * (fabs(self.dual.conjugate) + objective)
+                + min(DBL_EPSILON / 4 * self.weight_norm * sqrt(objective), 1e-10 * objective))
 
     cdef void form_hessian(self) noexcept nogil:
         if not self.hessian_is_current:
@@ -272,6 +276,7 @@ cdef class Iterates:
         cdef double objective = self.primal.objective
         cdef DualTerms terms = self.penalty.dual_terms(self.primal.w, self.dual.g, objective, 1)
         cdef double shrink = 1 - terms.scale, slope
+        self.weight_norm = terms.weight_norm
         slope = simd.dot(self.loss.size, self.dual.u, self.dual.y) - self.on_offset(self.dual.u)
         return shrink * shrink + (
             fabs(objective + self.dual.conjugate - shrink * slope + terms.conjugate

@@ -95,7 +95,9 @@ class ProximalPoint:
                 newton.remeasure(1)
             elif self.tuned and k in REMEASURING:
                 progress |= newton.remeasure(1e-30) > 2
-            if best and gain >= 0:
+            # The paper's iterates may get worse. The tuned ones do only in u, and only by rounding.
+            is_closest = k >= REMEASURING.start and newton.error < min(least_error, ROUGH)
+            if is_closest if self.tuned else gain >= 0:
                 best = self._copy_point(variables, dual)
             least_objective, least_error = (
                 min(least_objective, objective),
@@ -111,7 +113,7 @@ class ProximalPoint:
                 self._go_to(None, None, alpha)
             sigma = rule.update(solved, damped, max(gain, 1e-15 * objective))
 
-        if best and status != "converged":  # the tuned iterates never get worse; the paper's may
+        if best and (status == "stalled" or (status == "max_iter" and not self.tuned)):
             self._go_to(*best, alpha)
         newton.read(variables, dual)
         return Report(newton.objective, status, k, newton.n_steps - first_step, newton.kkt2())

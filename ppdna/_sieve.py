@@ -30,6 +30,13 @@ class Segment(NamedTuple):
     counts: list[tuple[int, int, int]]  # outer iterations, Newton steps, sieve rounds
 
 
+class Attempt(NamedTuple):
+    """One solution that fell short of the tolerance, and its dual point."""
+
+    segment: Segment
+    dual: Floats
+
+
 class Sieve:
     """Solves reduced problems, and checks each solution against the whole of X.
 
@@ -65,6 +72,7 @@ class Sieve:
 
         self._begin(alphas[done], solved_alpha, inner, start)
         spent, gap, tightenings = (0, 0, 0), 1.0, 0
+        best: Attempt | None = None
         while done < len(alphas):
             batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
             # Steps 6 and 7: the new index set.
@@ -107,8 +115,16 @@ class Sieve:
                     inner.restart(batch[b], variables[b], batch_duals[b])
             if accepted:
                 batch_duals[:accepted] *= scales[:accepted, None]
-                done, solved_alpha = done + accepted, batch[accepted - 1]
-                yield self._segment(variables, reports, gaps, kkts, statuses, counts)
+                segment = self._segment(variables, reports, gaps, kkts, statuses, counts)
+                if best and statuses == ["stalled"] and best.segment.gaps[0] < gaps[0]:
+                    segment, batch_duals[0] = best.segment._replace(counts=counts), best.dual
+                done, solved_alpha, best = done + accepted, batch[accepted - 1], None
+                yield segment
+            # At the limit of float64, a tighter solve can spoil the point that it starts from.
+            if tightenings and not (best and best.segment.gaps[0] <= gaps[accepted]):
+                k = accepted
+                row = self._segment(variables[k:], reports[k:], gaps[k:], kkts[k:], ["stalled"], [])
+                best = Attempt(row, scales[k] * batch_duals[k])
 
     def _begin(
         self,

@@ -278,6 +278,30 @@ def test_the_gap_covers_the_rounding_of_a_huge_intercept(n_classes, distance):
     assert certificate.gap >= 1 - optimum / objective - 1e-9
 
 
+def start_and_end_times(seed):
+    """Two columns of Unix times, whose small difference is what predicts."""
+    rng = np.random.default_rng(seed)
+    Z = rng.standard_normal((400, 3))
+    start = 1.7e9 + 3e7 * Z[:, 0]
+    X = np.column_stack((start, start + 3600 + 600 * Z[:, 1], Z[:, 2]))
+    return X, Z @ [1, 2, 1] + rng.logistic(size=400) > 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_columns_that_nearly_cancel(seed):
+    X, y = start_and_end_times(seed)
+    for alpha in (1e-2, 1e-3, 1e-4):
+        solve_checked(X, y, alpha)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tolerance_out_of_reach_keeps_the_best_certificate(seed):
+    X, y = start_and_end_times(seed)
+    solution = solve_quietly(X, y, 1e-2, tol=1e-12)
+    Referee(X, y).check(solution)
+    assert solution.gap < 1e-10
+
+
 def test_certify_is_blind_to_a_constant_in_the_softmax_intercepts():
     X, y = classification(n_classes=3)
     solution = solve_checked(X, y, 0.01)
