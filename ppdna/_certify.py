@@ -33,34 +33,35 @@ def check_model(problem: Problem, coef: ArrayLike, intercept: ArrayLike) -> tupl
 
 
 def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certificate:
-    K, m = problem.K, problem.m
-    if K > 1:
+    if problem.K > 1:
         v = v - v[0]  # the softmax is blind to this, but the rounding of the margins is not
+    lower = np.where(problem.left_out, 0, -np.inf if problem.lower is None else problem.lower)
+    upper = np.where(problem.left_out, 0, np.inf if problem.upper is None else problem.upper)
+    feasible, lower_bound = bool(((lower <= w) & (w <= upper)).all()), 0.0
+    if feasible:  # rescaling the gradient would prove only about the root of the true distance
+        best = PathSolver(problem, DEFAULT_OPTIONS).solve_one(alpha, TIGHT, (w, v))
+        lower_bound = best.objective * (1 - best.gap)
+
     # The working set centres its columns, so that those far from 0 do not cancel.
     working = WorkingSet(problem, DEFAULT_OPTIONS)
     working.change(np.arange(working.size), np.flatnonzero(w.any(axis=0)))
     variables = working.from_model(w[:, working.features], v)
-    z, u = working.margins(variables), np.empty(K * m)
+    z, u = working.margins(variables), np.empty(problem.K * problem.m)
     loss = problem.loss.evaluate(z if problem.offset is None else z + problem.offset, u)
     l2 = 0 if problem.l2 is None else problem.l2
     objective = loss + alpha * float((np.abs(w) * (problem.l1 + l2 * np.abs(w) / 2)).sum())
 
     # R_kkt, from w - prox(w - X'u).
-    lower = np.where(problem.left_out, 0, -np.inf if problem.lower is None else problem.lower)
-    upper = np.where(problem.left_out, 0, np.inf if problem.upper is None else problem.upper)
-    g = problem.design.products(u.reshape(K, m))
+    by_class = u.reshape(problem.K, problem.m)
+    g = problem.design.products(by_class)
     image = np.sign(w - g) * np.maximum(np.abs(w - g) - alpha * problem.l1, 0) / (1 + alpha * l2)
     residual = np.linalg.norm(w - np.clip(image, lower, upper))
-    imbalance = np.linalg.norm(u.reshape(K, m).sum(axis=1)) * problem.intercept
+    imbalance = np.linalg.norm(by_class.sum(axis=1)) * problem.intercept
     kkt = float(
         max(residual / (1 + np.linalg.norm(w) + np.linalg.norm(g)), imbalance / (1 + imbalance))
     )
-    if (w < lower).any() or (w > upper).any() or not math.isfinite(objective):
+    if not (feasible and math.isfinite(objective)):
         return Certificate(math.inf, math.inf, kkt)
-
-    # Rescaling the gradient would prove only about the square root of the true distance.
-    best = PathSolver(problem, DEFAULT_OPTIONS).solve_one(alpha, TIGHT, (w, v))
-    lower_bound = best.objective * (1 - best.gap)
     if lower_bound == 0:
         return Certificate(objective, 1.0, kkt)
     gap = max(1 - lower_bound / objective, 0.0)

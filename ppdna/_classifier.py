@@ -149,11 +149,11 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
 
     def _check_features(self, X: MatrixLike, design: Design) -> None:
         names, fitted = design.feature_names, getattr(self, "feature_names_in_", None)
-        # scikit-learn 1.6 does not find the names of a recent polars frame.
-        if names and fitted is not None and isinstance(X.columns, list):
-            check_feature_names(names, fitted)
-        else:
-            sk.validate_data(self, with_known_shape(X, design), reset=False, skip_check_array=True)
+        if fitted is not None and names == tuple(fitted):
+            return
+        # scikit-learn has the error that its users expect, but does not find every frame's names.
+        sk.validate_data(self, with_known_shape(X, design), reset=False, skip_check_array=True)
+        check_feature_names(names, fitted)
 
     def _previous_model(self, data: TrainingSet) -> tuple[Floats, Floats] | None:
         """A warm start, if the last fit had this shape."""

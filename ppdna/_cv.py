@@ -46,12 +46,14 @@ def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
     groups = split_params.get("groups")
     if groups is not None and np.shape(groups)[:1] != (data.m,):
         raise ValueError(f"groups has shape {np.shape(groups)}, but X has {data.m} rows")
+    labels = data.classes[data.codes]
     if cv is None or isinstance(cv, Integral):
+        labels = data.codes  # which a splitter takes, whatever the labels' type
         n_folds = 5 if cv is None else check.check_count("cv", cv, least=2)
         cv = (sk.StratifiedKFold if groups is None else sk.StratifiedGroupKFold)(n_folds)
     X, rows = with_known_shape(data.X, data.design), np.arange(data.m)
     try:
-        splits = sk.check_cv(cv).split(X, data.codes, **split_params)
+        splits = sk.check_cv(cv).split(X, labels, **split_params)
         folds = [Fold(rows[train], rows[test]) for train, test in splits]
     except (IndexError, ValueError) as error:
         raise ValueError(f"cv cannot split these {data.m} samples: {error}") from error

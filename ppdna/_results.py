@@ -66,7 +66,8 @@ class Solution:
     classes : ndarray
         The sorted labels. Of two, the last is the positive class.
     feature_names : tuple of str, or None
-        The columns of X, if it was a data frame. A frame to predict for must have the same.
+        The columns of X, if it was a data frame with text for all names. A frame to predict for
+        must have the same.
     n_outer, n_newton, n_sieve : int
         Proximal point iterations, Newton steps and sieve rounds.
     n_passes : int

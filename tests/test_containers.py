@@ -241,6 +241,14 @@ def test_a_sparse_frame_is_never_made_dense(dtype):
     assert_fits_as(frame.iloc[:300], frame.iloc[:300].to_numpy(), y[:300])
 
 
+def test_a_sparse_frame_of_bools_beside_numbers():
+    X, y = classification(density=0.4)
+    X[:, 0] = X[:, 0] != 0
+    frame = pd.DataFrame(X).astype(pd.SparseDtype(float, 0))
+    frame[0] = pd.arrays.SparseArray(X[:, 0] != 0)
+    assert_fits_as(frame, X, y)
+
+
 def test_a_sparse_frame_keeps_a_fill_value_other_than_zero():
     X, y = classification(density=0.4)
     assert_fits_as(pd.DataFrame(X + 1).astype(pd.SparseDtype(float, 1)), X + 1, y)

@@ -48,10 +48,25 @@ def test_a_dask_array_of_unknown_shape(estimator):
     assert_allclose(fit.predict_proba(lazy), plain.predict_proba(X), atol=1e-3)
 
 
-@each_estimator
-def test_labels_that_a_splitter_takes_for_continuous(estimator):
-    X, y = classification()
-    assert_array_equal(clone(estimator).fit(X, y + 0.5).coef_, clone(estimator).fit(X, y).coef_)
+def test_a_splitter_sees_the_callers_labels():
+    class HoldOutSomeCases:
+        def split(self, X, y, groups=None):
+            held = (y == "case") & (np.arange(len(y)) % 2 == 0)
+            yield np.flatnonzero(~held), np.flatnonzero(held)
+
+    X, codes = classification()
+    y = np.array(["case", "control"])[codes]
+    splits = (HoldOutSomeCases(), list(HoldOutSomeCases().split(X, y)))
+    scores = [SparseLogisticRegressionCV(ALPHAS, cv=cv).fit(X, y).cv_scores_ for cv in splits]
+    assert_array_equal(*scores)
+
+
+@pytest.mark.filterwarnings("error")
+def test_column_names_that_are_numpy_strings():
+    X, y = classification(n=3)
+    frame = pd.DataFrame(X, columns=list(np.array(["a", "b", "c"])))
+    fit = SparseLogisticRegression().fit(frame, y)
+    assert_array_equal(fit.predict(frame), (X @ fit.coef_[0] + fit.intercept_) > 0)
 
 
 @each_loss

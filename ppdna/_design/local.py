@@ -16,7 +16,7 @@ ZEROS = ("0", "0.0", "False")
 
 
 def local_design(X: MatrixLike) -> Design:
-    matrix = X.sparse.to_coo() if _is_sparse_frame(X) else X
+    matrix = _sparse_values(X) if _is_sparse_frame(X) else X
     if not sp.issparse(matrix):
         matrix = as_numbers("X", matrix)
     check_shape_and_type(matrix.shape, matrix.dtype)
@@ -25,6 +25,15 @@ def local_design(X: MatrixLike) -> Design:
     if names and all(isinstance(name, str) for name in names):
         design.feature_names = names
     return design
+
+
+def _sparse_values(frame: Any) -> sp.csc_array:
+    """pandas's own conversion fails on a mix of bools and numbers."""
+    columns = [column.array for _, column in frame.items()]
+    values = np.concatenate([column.sp_values for column in columns], dtype=np.float64)
+    rows = np.concatenate([column.sp_index.to_int_index().indices for column in columns])
+    starts = np.cumsum([0] + [len(column.sp_values) for column in columns])
+    return sp.csc_array((values, rows, starts), shape=frame.shape)
 
 
 def _is_sparse_frame(X: MatrixLike) -> bool:
