@@ -83,6 +83,8 @@ py.extension_module(
     dispatch_flags,
     allocator_flags,
     cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno'),
+    # A short sparse loop that straddles two cache lines runs slower.
+    cc.get_supported_arguments('-falign-loops=64'),
   ],
   include_directories: 'csrc',
   link_with: loops,
