@@ -12,7 +12,7 @@ from . import _reporting
 from . import _sklearn as sk
 from . import _validation as check
 from ._certify import check_model
-from ._design import Design, as_design
+from ._design import Design, as_design, is_dask_collection
 from ._options import DEFAULT_OPTIONS
 from ._path import PathSolver
 from ._problem import Problem
@@ -31,7 +31,7 @@ def check_matrix(X: MatrixLike) -> Design:
         return as_design(X)
     except (TypeError, ValueError) as ours:
         # scikit-learn would trust a malformed sparse matrix, and would load a Dask array.
-        if sp.issparse(X) or hasattr(X, "__dask_graph__"):
+        if sp.issparse(X) or is_dask_collection(X):
             raise
         try:
             sk.check_array(X, ensure_all_finite=False, input_name="X")
@@ -42,7 +42,7 @@ def check_matrix(X: MatrixLike) -> Design:
 
 def with_known_shape(X: MatrixLike, design: Design) -> MatrixLike:
     """X, or a stand-in with no memory for a Dask array, which may not know its own shape."""
-    return np.broadcast_to(0, design.shape) if hasattr(X, "__dask_graph__") else X
+    return np.broadcast_to(0, design.shape) if is_dask_collection(X) else X
 
 
 class TrainingSet:
