@@ -140,7 +140,7 @@ def scored_folds(scores: Floats) -> np.ndarray:
     if not candidates.all():
         warnings.warn(
             f"scoring is undefined in some fold for {np.count_nonzero(~candidates)} of "
-            f"{len(candidates)} penalties. None of those is chosen.",
+            f"{len(candidates)} penalties. No choice rests on an undefined score.",
             stacklevel=3,
         )
     return usable
