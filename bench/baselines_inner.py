@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import expit
 
 from bench import baselines_kernels as kernels
-from ppdna._inner import Report
+from ppdna._solver.inner import Report
 
 
 class InnerBaseline:
-    """Follows `ppdna._inner.InnerSolver` for the plain binary problem under `Options.paper()`.
+    """An `InnerSolver` for the plain binary problem under `Options.paper()`.
 
     Those options leave the columns uncentred, so the sieve's variables are the intercept and then
     the coefficients of X's own columns.

@@ -18,8 +18,10 @@ from ._results import Certificate, Path, Solution
 
 if _typing.TYPE_CHECKING:
     from . import linear_model as linear_model
-    from ._estimator import SparseLogisticRegression as SparseLogisticRegression
-    from ._estimator_cv import SparseLogisticRegressionCV as SparseLogisticRegressionCV
+    from ._estimators.cross_validated import (
+        SparseLogisticRegressionCV as SparseLogisticRegressionCV,
+    )
+    from ._estimators.single import SparseLogisticRegression as SparseLogisticRegression
 
 __version__ = "0.1.0"
 
@@ -37,8 +39,8 @@ __all__ = [
 
 # These need scikit-learn, so they load on first use, and `import *` leaves them out.
 _ESTIMATORS = {
-    "SparseLogisticRegression": "._estimator",
-    "SparseLogisticRegressionCV": "._estimator_cv",
+    "SparseLogisticRegression": "._estimators.single",
+    "SparseLogisticRegressionCV": "._estimators.cross_validated",
 }
 
 

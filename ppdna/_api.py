@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validation as check
-from ._certify import certify_model, check_model
 from ._options import DEFAULT_OPTIONS, Options
-from ._path import PathSolver
-from ._problem import Problem
+from ._problem import Model, Problem
 from ._reporting import progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
-from ._settings import Settings, check_settings
+from ._solver.certify import certify_model, check_model
+from ._solver.path import PathSolver
+from ._solver.settings import Settings, check_settings
 from ._types import Floats, MatrixLike
 
 
@@ -91,9 +91,7 @@ def solve(
     """
     alpha = check.check_number("alpha", alpha)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
-    problem = Problem(
-        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
-    )
+    problem = Problem(X, y, Model.among(locals()))
     solution = PathSolver(problem, options).solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
         warn_of_failures([solution.status], [alpha], [solution.gap])
@@ -157,9 +155,7 @@ def solve_path(
     progress = check.check_flag("progress", progress)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     settings = settings._replace(max_features=max_features)
-    problem = Problem(
-        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
-    )
+    problem = Problem(X, y, Model.among(locals()))
     model = _check_start(start, problem)
     solver = PathSolver(problem, options)
     if grid is None:
@@ -199,9 +195,7 @@ def alpha_max(
     ConvergenceWarning
         If the unpenalized features separate the classes.
     """
-    problem = Problem(
-        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
-    )
+    problem = Problem(X, y, Model.among(locals()))
     solver = PathSolver(problem, DEFAULT_OPTIONS)
     if solver.is_separated():
         warn("No alpha has a finite optimum: there is separation by features with no penalty.")
@@ -242,9 +236,7 @@ def certify(
     Certificate
     """
     alpha = check.check_number("alpha", alpha)
-    problem = Problem(
-        X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
-    )
+    problem = Problem(X, y, Model.among(locals()))
     return certify_model(problem, alpha, *check_model(problem, coef, intercept))
 
 

@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _cv, _translation
-from . import _sklearn as sk
 from . import _validation as check
-from ._classifier import LinearClassifier
+from ._estimators import folds as _cv
+from ._estimators import sklearn_names as sk
+from ._estimators import translation as _translation
+from ._estimators.classifier import LinearClassifier
+from ._estimators.scoring import PathScorer, Scoring, check_scoring
+from ._estimators.training import TrainingSet, fit_path, warn_of_failures
+from ._problem import Model
 from ._results import Path
-from ._scoring import PathScorer, Scoring, check_scoring
-from ._training import TrainingSet, fit_path, warn_of_failures
 from ._types import Floats, MatrixLike
 
 __all__ = ["LogisticRegression", "LogisticRegressionCV"]
@@ -105,7 +107,7 @@ class LogisticRegression(LinearClassifier):
         settings = _translation.settings_of(self)
         data = TrainingSet(X, y, sample_weight, self.class_weight)
         path = fit_path(
-            data.solver({"l1_ratio": l1_ratio, "fit_intercept": self.fit_intercept}),
+            data.solver(Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept)),
             _translation.alphas_of([C], data.total_weight()),
             settings,
             self._previous_model(data) if warm_start else None,
@@ -205,7 +207,7 @@ class LogisticRegressionCV(LinearClassifier):
         """
         Cs, given_ratios = _translation.check_costs(self.Cs), self._given_ratios()
         ratios = [_translation.l1_ratio_of(self.penalty, r, "l1_ratios") for r in given_ratios]
-        models = [{"l1_ratio": ratio, "fit_intercept": self.fit_intercept} for ratio in ratios]
+        models = [Model(l1_ratio=ratio, fit_intercept=self.fit_intercept) for ratio in ratios]
         refit, legacy = check.check_flag("refit", self.refit), self.use_legacy_attributes
         legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
         settings, n_workers = _translation.settings_of(self), _cv.count_workers(self.n_jobs)

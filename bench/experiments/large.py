@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, get_task_stream
 import ppdna
 from bench import genotypes, tables, timing
 from bench.records import Records, describe_machine
-from ppdna._index_sets import REMOTE_PRODUCT_BYTES
+from ppdna._solver.index_sets import REMOTE_PRODUCT_BYTES
 
 
 class Size(NamedTuple):

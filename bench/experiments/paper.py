@@ -13,9 +13,9 @@ from bench import judge, problems, rows, tables, timing
 from bench.baselines import BASELINES
 from bench.baselines_inner import InnerBaseline
 from bench.records import Records, describe_machine
-from ppdna._path import PathSolver
 from ppdna._problem import Problem
-from ppdna._settings import Settings
+from ppdna._solver.path import PathSolver
+from ppdna._solver.settings import Settings
 
 ROWS = {
     "real": ["colon", "leukemia", "duke", "arcene", "lung_gordon", "gisette"],

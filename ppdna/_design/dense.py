@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .._threads import over_ranges
+from .._machine.threads import over_ranges
 from .._types import Floats, Indices
 from .base import KERNEL_DTYPES, Design, Moments
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _kernels
-from .._threads import over_ranges
+from .._machine.threads import over_ranges
 from .._types import Floats, Indices
 from .base import KERNEL_DTYPES, Design, Moments, for_kernels
 

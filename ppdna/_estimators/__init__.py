@@ -1,0 +1,1 @@
+"""The scikit-learn estimators, and the cross-validation and scoring that they share."""

@@ -1,0 +1,232 @@
+"""The estimator that chooses alpha by cross-validation."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _plot
+from .. import _validation as check
+from .._reporting import progress_bar
+from .._solver.settings import check_settings
+from .._types import MatrixLike
+from . import folds as _cv
+from . import sklearn_names as sk
+from .scoring import PathScorer, Scoring, check_scoring
+from .single import CertifiedClassifier
+from .training import TrainingSet, fit_path, warn_of_failures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class SparseLogisticRegressionCV(CertifiedClassifier):
+    """Penalized logistic regression with alpha chosen by cross-validation, as by cv.glmnet.
+
+    It fits a path on all the data, then one on each fold at the same alphas.
+
+    Parameters
+    ----------
+    alphas : array, optional
+        In any order, which the results keep. By default a geometric grid from `alpha_max` down.
+    n_alphas, eps
+        The length and the end of the default grid, as in `ppdna.solve_path`.
+    max_features : int, optional
+        Drop the alphas from the largest at which the fit to all the data has more features.
+    cv : int, splitter or list of (train, test)
+        A number means stratified folds, not shuffled, which keep any `groups` whole.
+    scoring : str or callable
+        Any scikit-learn scorer, or a function of ``(estimator, X, y)`` that also takes
+        `sample_weight` if `fit` is given one. Greater is better.
+    rule : {"min", "1se"}
+        Whether `alpha_` is `alpha_min_` or `alpha_1se_`.
+    l1_ratio, fit_intercept, standardize, penalty_factor, bounds
+        The model, as in `ppdna.solve`. Each fold standardizes by its own training rows.
+    class_weight : dict or "balanced", optional
+        A factor on the weight of each class's rows in the fits, but not in the scores.
+    tol, max_iter
+        As in `ppdna.solve`, for each alpha of each fold.
+    n_jobs : int, optional
+        How many folds to fit at once, in threads. -1 means one for each core.
+    progress : bool
+        Whether to show a progress bar, which needs tqdm.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The alpha chosen.
+    alpha_min_ : float
+        The alpha with the best mean score, and the largest of several.
+    alpha_1se_ : float
+        The largest alpha whose mean score is within one standard error of the best.
+    alphas_ : ndarray of shape (L,)
+    cv_scores_ : ndarray of shape (n_folds, L)
+    cv_mean_, cv_se_ : ndarray of shape (L,)
+        The mean score and its standard error. Each fold counts by its held-out weight.
+    path_ : Path
+        The fit to all the data at every alpha, without dual points.
+    coef_, intercept_, classes_, objective_, gap_, n_iter_, n_features_in_, feature_names_in_
+        As in `SparseLogisticRegression`, for all the data at `alpha_`.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(
+        self,
+        alphas: ArrayLike | None = None,
+        *,
+        n_alphas: int = 100,
+        eps: float | None = None,
+        max_features: int | None = None,
+        cv: Any = 5,
+        scoring: Scoring = "neg_log_loss",
+        rule: Literal["min", "1se"] = "min",
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        penalty_factor: ArrayLike | None = None,
+        bounds: tuple[Any, Any] | None = None,
+        class_weight: Mapping[Any, float] | str | None = None,
+        tol: float = 1e-6,
+        max_iter: int = 500,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.alphas = alphas
+        self.n_alphas = n_alphas
+        self.eps = eps
+        self.max_features = max_features
+        self.cv = cv
+        self.scoring = scoring
+        self.rule = rule
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.penalty_factor = penalty_factor
+        self.bounds = bounds
+        self.class_weight = class_weight
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Choose alpha, and fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As in `ppdna.solve`. Weights and offsets count in the scores too.
+        groups : array of shape (m,), optional
+            Each row's group, for the splitter.
+
+        Returns
+        -------
+        self
+        """
+        grid, n_alphas, eps, max_features = check.check_grid(
+            self.alphas, self.n_alphas, self.eps, self.max_features
+        )
+        if self.rule not in ("min", "1se"):
+            raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
+        scoring = check_scoring("neg_log_loss" if self.scoring is None else self.scoring)
+        progress = check.check_flag("progress", self.progress)
+        settings = check_settings(self.tol, self.max_iter)
+        n_workers = _cv.count_workers(self.n_jobs)
+        data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
+        folds = _cv.make_folds(self.cv, data, **({} if groups is None else {"groups": groups}))
+
+        solver = data.solver(self._model())
+        if grid is None:
+            grid = solver.default_grid(n_alphas, eps)
+        n_paths = len(folds) + 1
+        with progress_bar(n_paths * len(grid), "cv", "fit") if progress else nullcontext() as bar:
+            advance = None if bar is None else bar.update
+            limited = settings._replace(max_features=max_features)
+            path = fit_path(solver, grid, limited, on_progress=advance)
+            del solver  # its working set may be large
+            if not len(path):
+                raise ValueError(f"max_features={max_features} is exceeded at every alpha")
+            if bar is not None:
+                bar.total = bar.n + len(folds) * len(path)
+            tasks = [_cv.Task(fold, self._model(), path.alphas) for fold in folds]
+            scorer = PathScorer(data, scoring)
+            fold_paths, scores = _cv.run_tasks(tasks, scorer, settings, n_workers, advance)
+
+        weights = np.ones(data.m) if data.sample_weight is None else data.sample_weight
+        sizes = np.array([weights[fold.test].sum() for fold in folds])
+        usable = _cv.scored_folds(scores)
+        if self.rule == "1se" and usable.sum() == 1:
+            warnings.warn("rule='1se' acts as 'min': one fold has no standard error.", stacklevel=2)
+        self._record_features(data)
+        self.cv_mean_, self.cv_se_ = _cv.mean_and_error(scores[usable], sizes[usable])
+        self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
+        self._choose_alpha()
+        warn_of_failures([path, *fold_paths])
+        return self
+
+    def _choose_alpha(self) -> None:
+        alphas, mean = self.alphas_, self.cv_mean_
+        best = _cv.largest_alpha_reaching(np.nanmax(mean), alphas, mean)
+        within = _cv.largest_alpha_reaching(mean[best] - self.cv_se_[best], alphas, mean)
+        chosen = best if self.rule == "min" else within
+        self.alpha_min_, self.alpha_1se_, self.alpha_ = alphas[[best, within, chosen]].tolist()
+        self._adopt(self.path_[chosen])
+
+    def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the mean score against alpha, with error bars and both alphas marked.
+
+        A scorer named "neg_..." is drawn as the loss that it negates. This needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        sk.check_is_fitted(self)
+        scoring = "neg_log_loss" if self.scoring is None else self.scoring
+        name = scoring if isinstance(scoring, str) else "score"
+        values = -self.cv_mean_ if name.startswith("neg_") else self.cv_mean_
+        label = "held-out " + name.removeprefix("neg_").replace("_", " ")
+        ax = _plot.plot_scores(ax, self.alphas_, values, self.cv_se_, label)
+        _plot.mark_alphas(ax, self.alpha_min_, self.alpha_1se_)
+        ax.legend(framealpha=1)
+        return ax
+
+    def plot_path(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        feature_names: Sequence[str] | ArrayLike | None = None,
+        n_labels: int = 10,
+    ) -> "Axes":
+        """Draw `path_`, with both alphas marked.
+
+        Parameters
+        ----------
+        ax, feature_names, n_labels
+            As in `Path.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        sk.check_is_fitted(self)
+        ax = self.path_.plot(ax, feature_names=feature_names, n_labels=n_labels)
+        _plot.mark_alphas(ax, self.alpha_min_, self.alpha_1se_)
+        return ax

@@ -1,0 +1,160 @@
+"""Cross-validation: the folds, a path on each, and the summary of their scores.
+
+A fold holds rows out by giving them no weight. So X is wrapped once and never copied, wherever it
+lives, and the column scales of `standardize` are those of the fold's training rows.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .. import _validation as check
+from .._machine.threads import thread_limit
+from .._problem import Model
+from .._results import Path
+from .._solver.settings import Settings
+from .._types import Floats, Indices
+from . import sklearn_names as sk
+from .scoring import PathScorer
+from .training import TrainingSet, fit_path, with_known_shape
+
+
+class Fold(NamedTuple):
+    train: Indices
+    test: Indices
+
+    def weights(self, data: TrainingSet) -> Floats:
+        copies = np.bincount(self.train, minlength=data.m).astype(np.float64)
+        return copies if data.weights is None else copies * data.weights
+
+
+class Task(NamedTuple):
+    """One path to fit and score."""
+
+    fold: Fold
+    model: Model
+    alphas: Floats
+
+
+def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
+    """Stratified folds for a count, which keep groups whole; else whatever `cv` yields."""
+    groups = split_params.get("groups")
+    if groups is not None and np.shape(groups)[:1] != (data.m,):
+        raise ValueError(f"groups has shape {np.shape(groups)}, but X has {data.m} rows")
+    labels = data.classes[data.codes]
+    if cv is None or isinstance(cv, Integral):
+        labels = data.codes  # which a splitter takes, whatever the labels' type
+        n_folds = 5 if cv is None else check.check_count("cv", cv, least=2)
+        cv = (sk.StratifiedKFold if groups is None else sk.StratifiedGroupKFold)(n_folds)
+    X, rows = with_known_shape(data.X, data.design), np.arange(data.m)
+    try:
+        splits = sk.check_cv(cv).split(X, labels, **split_params)
+        folds = [Fold(rows[train], rows[test]) for train, test in splits]
+    except (IndexError, ValueError) as error:
+        raise ValueError(f"cv cannot split these {data.m} samples: {error}") from error
+    except TypeError as error:
+        raise TypeError(
+            "cv must be a number, a splitter object or a list of (train, test); for each row's "
+            f"fold, use PredefinedSplit: {error}"
+        ) from error
+    if not folds:
+        raise ValueError("cv gave no folds; a generator is used up by one fit, so pass a list")
+    for number, fold in enumerate(folds):
+        totals = np.bincount(data.codes, fold.weights(data))
+        if not totals.all():
+            code = totals.argmin()
+            raise ValueError(
+                f"cv leaves fold {number} no training sample of class "
+                f"{data.classes.tolist()[code]!r} with any weight (y has "
+                f"{np.count_nonzero(data.codes == code)} of that class). Each class needs two "
+                "samples or more, and a splitter that spreads them over the folds."
+            )
+    return folds
+
+
+def count_workers(n_jobs: int | None) -> int:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
+    return sk.effective_n_jobs(n_jobs)
+
+
+def run_tasks(
+    tasks: Sequence[Task],
+    scorer: PathScorer,
+    settings: Settings,
+    n_workers: int,
+    on_progress: Callable[[int], object] | None = None,
+) -> tuple[list[Path], Floats]:
+    """Each task's path, and a row of scores for each."""
+    data, config = scorer.data, sk.get_config()
+    abandoned, lock = threading.Event(), threading.Lock()
+
+    def advance(n_alphas: int) -> None:
+        # Only the main thread hears Ctrl-C, or of another fold's error.
+        if abandoned.is_set():
+            raise CancelledError
+        if on_progress:
+            with lock:
+                on_progress(n_alphas)
+
+    def run(task: Task) -> tuple[Path, Floats]:
+        solver = data.solver(task.model, task.fold.weights(data))
+        path = fit_path(solver, task.alphas, settings, on_progress=advance)
+        with sk.config_context(**config):  # which each thread has its own of
+            return path, scorer(path, task.fold.test)
+
+    n_workers = min(n_workers, len(tasks))
+    if n_workers == 1:
+        results = [run(task) for task in tasks]
+    else:
+        # Threads share X, and the solver releases the GIL. They divide BLAS's threads among them.
+        with threadpool_limits(max(1, thread_limit() // n_workers), user_api="blas"):
+            try:
+                results = sk.Parallel(n_workers, require="sharedmem")(map(sk.delayed(run), tasks))
+            finally:
+                abandoned.set()
+    return [path for path, _ in results], np.array([scores for _, scores in results])
+
+
+def scored_folds(scores: Floats) -> np.ndarray:
+    """Which folds, along the first axis, have any score."""
+    defined = np.isfinite(scores).reshape(len(scores), -1)
+    usable = np.asarray(defined.any(axis=1))
+    cause = "as when a fold's held-out rows lack a class or have no weight"
+    if not usable.any():
+        raise ValueError(f"scoring is undefined in every fold, {cause}; change scoring or cv")
+    if not usable.all():
+        warnings.warn(
+            f"scoring is undefined in {np.count_nonzero(~usable)} of {len(usable)} folds, {cause}. "
+            "Those folds are left out.",
+            stacklevel=3,
+        )
+    candidates = np.asarray(defined[usable].all(axis=0))
+    if not candidates.any():
+        raise ValueError("scoring is undefined for every penalty in some fold; change scoring")
+    if not candidates.all():
+        warnings.warn(
+            f"scoring is undefined in some fold for {np.count_nonzero(~candidates)} of "
+            f"{len(candidates)} penalties. No choice rests on an undefined score.",
+            stacklevel=3,
+        )
+    return usable
+
+
+def mean_and_error(scores: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The mean over folds that weigh `sizes`, and its standard error, as cv.glmnet has them."""
+    scores = np.where(np.isfinite(scores), scores, np.nan)
+    mean = np.average(scores, axis=0, weights=sizes)
+    variance = np.average((scores - mean) ** 2, axis=0, weights=sizes)
+    return mean, np.sqrt(variance / max(len(scores) - 1, 1))
+
+
+def largest_alpha_reaching(score: float, alphas: Floats, mean: Floats) -> int:
+    """Its position. Of equal scores, which rounding may part, the sparser model wins."""
+    return int(np.where(mean >= score - 1e-14 * abs(score), alphas, -np.inf).argmax())

@@ -1,0 +1,168 @@
+"""The scores of a whole path on held-out rows, from one product with X. Greater is better."""
+
+from collections.abc import Callable, Mapping
+from inspect import isfunction, signature
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from .._design.dense import DenseDesign
+from .._design.sparse import SparseDesign
+from .._prediction import labels_of
+from .._results import Path
+from .._types import Floats, Indices, MatrixLike
+from . import sklearn_names as sk
+from .classifier import LinearClassifier
+from .training import TrainingSet
+
+Scoring = str | Callable[..., float]
+
+
+def _neg_log_loss(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    if z.shape[2] == 1:
+        wrong = z[:, :, 0] * (1 - 2 * codes)
+        losses = np.maximum(wrong, 0) + np.log1p(np.exp(-np.abs(wrong)))
+    else:
+        losses = logsumexp(z, axis=2) - z[:, np.arange(len(codes)), codes]
+    return -(losses * weights).sum(axis=1) / weights.sum()
+
+
+def _accuracy(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    return ((labels_of(z) == codes) * weights).sum(axis=1) / weights.sum()
+
+
+def _balanced_accuracy(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    totals = np.bincount(codes, weights)
+    return _accuracy(z, codes, weights / np.where(totals > 0, totals, 1)[codes])
+
+
+def _roc_auc(z: Floats, codes: Indices, weights: Floats) -> Floats:
+    """The weighted share of (positive, negative) pairs in the right order, a tie counting half."""
+    positive, negative = weights[codes == 1], weights[codes == 0]
+    scores = np.full(len(z), np.nan)
+    if positive.any() and negative.any():
+        for k, (high, low) in enumerate(zip(z[:, codes == 1, 0], z[:, codes == 0, 0], strict=True)):
+            order = low.argsort()
+            low, below = low[order], np.concatenate(([0], negative[order].cumsum()))
+            twice = below[low.searchsorted(high, "left")] + below[low.searchsorted(high, "right")]
+            scores[k] = (positive * twice).sum() / (2 * positive.sum() * below[-1])
+    return scores
+
+
+# A call to one of scikit-learn's scorers takes longer than a fit on the path does.
+_WHOLE_PATH = {
+    "neg_log_loss": _neg_log_loss,
+    "accuracy": _accuracy,
+    "balanced_accuracy": _balanced_accuracy,
+    "roc_auc": _roc_auc,
+}
+
+
+class _FoldModel(LinearClassifier):
+    """What a scorer is given: a fitted classifier that knows its margins on the held-out rows."""
+
+    _held_out: tuple[MatrixLike, Floats]
+
+    def fit(self, X: MatrixLike, y: ArrayLike) -> NoReturn:
+        """scikit-learn knows an estimator by this method."""
+        raise TypeError("scoring must not refit the model that it is given")
+
+    def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
+        rows, z = self._held_out
+        if offset is None and X is rows:
+            return z
+        if offset is None and self._needs_offset:
+            raise ValueError(
+                "scoring must predict for the whole X that it is given, since only for those rows "
+                "is the offset known; select from the predictions"
+            )
+        return super()._margins(X, offset)
+
+
+def check_scoring(scoring: Any) -> Scoring:
+    if isinstance(scoring, str):
+        if scoring in _WHOLE_PATH or scoring in sk.get_scorer_names():
+            return scoring
+    elif isfunction(scoring) and scoring.__module__.startswith("sklearn.metrics"):
+        raise ValueError(f"scoring is the metric {scoring.__name__}; wrap it with make_scorer")
+    elif callable(scoring):
+        return sk.get_scorer(scoring)
+    raise ValueError(
+        "scoring must be one of sklearn.metrics.get_scorer_names(), or a function of "
+        f"(estimator, X, y), not {scoring!r}"
+    )
+
+
+def _named_scorer(name: str, classes: np.ndarray) -> tuple[Callable[..., float], np.ndarray]:
+    """The scorer, and the classes as it is to see them."""
+    scorer, codes = sk.get_scorer(name), np.arange(len(classes))  # the scorer is a copy
+    arguments = signature(scorer._score_func).parameters
+    if "labels" in arguments:  # as held-out rows may lack a class
+        scorer._kwargs = scorer._kwargs | {"labels": codes}
+    # "f1" takes 1 for the positive class, which as a code it is. An absolute error needs values.
+    needs_values = classes.dtype.kind in "iuf" and not {"labels", "pos_label"} & set(arguments)
+    return scorer, classes if needs_values and not (classes % 1).any() else codes
+
+
+class PathScorer:
+    """Scores paths on rows of one training set. `params` go to the scorer, cut to those rows."""
+
+    def __init__(
+        self, data: TrainingSet, scoring: Scoring, params: Mapping[str, Any] | None = None
+    ) -> None:
+        self.data, self.scoring = data, scoring
+        self.params = dict({"sample_weight": data.sample_weight} if params is None else params)
+        self.params = {name: value for name, value in self.params.items() if value is not None}
+        self._in_memory: Any = None
+        design = data.design
+        if isinstance(design, SparseDesign):
+            is_csr = sp.issparse(data.X) and data.X.format == "csr" and data.X.dtype.char in "fd"
+            self._in_memory = data.X if is_csr else design.matrix()  # CSR gives rows sooner
+        elif isinstance(design, DenseDesign) and not design.remote:
+            self._in_memory = design.X
+
+    def __call__(self, path: Path, test: Indices) -> Floats:
+        data = self.data
+        params = {name: self._cut(value, test) for name, value in self.params.items()}
+        weights = np.broadcast_to(np.ravel(params.get("sample_weight", 1.0)), len(test))
+        if not weights.any():
+            return np.full(len(path), np.nan)
+        if self._in_memory is None:  # row numbers stand in for rows that must not be loaded
+            rows, z = test, path._margins(data.design)[:, test]
+        else:
+            rows = self._in_memory[test]
+            z = path._margins(rows)
+        if data.offset is not None:
+            z = z + data.offset.T[test]
+        if not isinstance(self.scoring, str):
+            return self._one_by_one(self.scoring, data.classes, path, test, rows, z, params)
+        if self.scoring in _WHOLE_PATH and (self.scoring != "roc_auc" or data.n_outputs == 1):
+            return _WHOLE_PATH[self.scoring](z, data.codes[test], weights)
+        scorer, classes = _named_scorer(self.scoring, data.classes)
+        return self._one_by_one(scorer, classes, path, test, rows, z, params)
+
+    def _cut(self, value: Any, test: Indices) -> Any:
+        has_rows = hasattr(value, "__len__") and np.shape(value)[:1] == (self.data.m,)
+        return np.asarray(value)[test] if has_rows else value
+
+    def _one_by_one(
+        self,
+        scorer: Callable[..., float],
+        classes: np.ndarray,
+        path: Path,
+        test: Indices,
+        rows: MatrixLike,
+        z: Floats,
+        params: Mapping[str, Any],
+    ) -> Floats:
+        scores, labels = np.empty(len(path)), classes[self.data.codes[test]]
+        for k, solution in enumerate(path):
+            model = _FoldModel()
+            model._adopt(solution)
+            model.classes_, model.n_features_in_ = classes, self.data.n
+            model._held_out, model._needs_offset = (rows, z[k]), self.data.offset is not None
+            scores[k] = scorer(model, rows, labels, **params)
+        return scores

@@ -1,0 +1,152 @@
+"""The estimator for one alpha."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from .. import _validation as check
+from .._problem import Model
+from .._results import Solution
+from .._solver.settings import check_settings
+from .._types import MatrixLike
+from . import sklearn_names as sk
+from .classifier import LinearClassifier
+from .training import TrainingSet, fit_path, warn_of_failures
+
+
+class CertifiedClassifier(LinearClassifier):
+    """What our own two estimators share: the model options, and the proof of the fit."""
+
+    l1_ratio: float
+
+    @property
+    def penalty(self) -> str:
+        """The penalty's name. At "l1", `SelectFromModel` keeps the coefficients above 1e-5."""
+        return {0: "l2", 1: "l1"}.get(self.l1_ratio, "elasticnet")  # type: ignore[call-overload]
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """The accuracy of `predict`.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            The test data.
+
+        Returns
+        -------
+        float
+        """
+        return sk.accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight)
+
+    def _model(self) -> Model:
+        return Model.among(vars(self))
+
+    def _adopt(self, solution: Solution) -> None:
+        super()._adopt(solution)
+        self.objective_, self.gap_ = solution.objective, solution.gap
+
+
+class SparseLogisticRegression(CertifiedClassifier):
+    """Penalized logistic regression for one alpha, as a scikit-learn classifier.
+
+    It solves the problem of `ppdna.solve`.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength of the penalty, beside the mean loss.
+    l1_ratio, fit_intercept, standardize, penalty_factor, bounds
+        The model, as in `ppdna.solve`.
+    class_weight : dict or "balanced", optional
+        A factor on the weight of each class's rows. "balanced" gives all classes the same total.
+    tol : float
+        The bound on the relative duality gap.
+    max_iter : int
+        The most proximal point iterations.
+    warm_start : bool
+        Whether to start from the last fit, if that has the right shape.
+    verbose : bool
+        Whether to print a table of the iterations.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (1, n), or (K, n) for K >= 3 classes
+        On the scale of X, and exactly 0 outside the support.
+    intercept_ : ndarray of shape (1,) or (K,)
+    classes_ : ndarray
+    objective_ : float
+    gap_ : float
+        ``objective_ * (1 - gap_)`` is a proven lower bound on the optimum.
+    n_iter_ : ndarray of shape (1,)
+        Proximal point iterations, at least 1.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n,)
+        Only if X was a data frame with text for column names.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(
+        self,
+        alpha: float = 0.01,
+        *,
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        penalty_factor: ArrayLike | None = None,
+        bounds: tuple[Any, Any] | None = None,
+        class_weight: Mapping[Any, float] | str | None = None,
+        tol: float = 1e-6,
+        max_iter: int = 500,
+        warm_start: bool = False,
+        verbose: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.penalty_factor = penalty_factor
+        self.bounds = bounds
+        self.class_weight = class_weight
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As in `ppdna.solve`.
+
+        Returns
+        -------
+        self
+        """
+        alpha = check.check_number("alpha", self.alpha)
+        warm_start = check.check_flag("warm_start", self.warm_start)
+        settings = check_settings(self.tol, self.max_iter, self.verbose)
+        data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
+        start = self._previous_model(data) if warm_start else None
+        path = fit_path(data.solver(self._model()), [alpha], settings, start)
+        self._record_features(data)
+        self._adopt(path[0])
+        warn_of_failures([path])
+        return self

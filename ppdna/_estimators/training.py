@@ -1,0 +1,147 @@
+"""The estimators' door to the solver: data checked once, and fitted as often as needed."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .. import _reporting
+from .. import _validation as check
+from .._design import Design, as_design, is_dask_collection
+from .._options import DEFAULT_OPTIONS
+from .._problem import Model, Problem
+from .._results import Path
+from .._solver.certify import check_model
+from .._solver.path import PathSolver
+from .._solver.settings import Settings
+from .._types import Floats, MatrixLike, Status
+from . import sklearn_names as sk
+
+
+class ConvergenceWarning(_reporting.ConvergenceWarning, sk.ConvergenceWarning):
+    """Caught by a filter that was written for either library."""
+
+
+def check_matrix(X: MatrixLike) -> Design:
+    """`as_design`, whose errors also carry the words and types that scikit-learn's users expect."""
+    try:
+        return as_design(X)
+    except (TypeError, ValueError) as ours:
+        # scikit-learn would trust a malformed sparse matrix, and would load a Dask array.
+        if sp.issparse(X) or is_dask_collection(X):
+            raise
+        try:
+            sk.check_array(X, ensure_all_finite=False, input_name="X")
+        except (TypeError, ValueError) as theirs:
+            raise type(theirs)(f"{ours}\n{theirs}") from None
+        raise
+
+
+def with_known_shape(X: MatrixLike, design: Design) -> MatrixLike:
+    """X, or a stand-in with no memory for a Dask array, which may not know its own shape."""
+    return np.broadcast_to(0, design.shape) if is_dask_collection(X) else X
+
+
+class TrainingSet:
+    """The arguments of `fit`.
+
+    `sample_weight` is the caller's, by which rows are scored. `weights`, by which they are fitted,
+    includes the class weights. None stands for all ones.
+    """
+
+    def __init__(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        class_weight: Mapping[Any, float] | str | None = None,
+        offset: ArrayLike | None = None,
+    ) -> None:
+        if y is None:
+            raise ValueError("fit requires y to be passed, but the target y is None")
+        self.X, self.design = X, check_matrix(X)
+        self.m, self.n = self.design.shape
+        self.classes, self.codes = check.encode_labels(y, self.m)
+        if np.asarray(y).ndim == 2:
+            warnings.warn(
+                "A column-vector y was passed when a 1d array was expected; it was flattened.",
+                sk.DataConversionWarning,
+                stacklevel=3,
+            )
+        self.n_outputs = 1 if len(self.classes) == 2 else len(self.classes)
+        self.offset = check.check_offset(offset, self.m, self.n_outputs)
+        self.sample_weight: Floats | None = None
+        if sample_weight is not None:
+            given = check.as_floats("sample_weight", sample_weight)
+            check.check_weights(given, self.classes, self.codes)
+            self.sample_weight = np.broadcast_to(given.ravel(), self.m)
+        self.weights = self.sample_weight
+        if class_weight is not None:
+            factors = self._class_factors(class_weight)[self.codes]
+            self.weights = factors if self.weights is None else factors * self.weights
+
+    def _class_factors(self, class_weight: Mapping[Any, float] | str) -> Floats:
+        if isinstance(class_weight, str) and class_weight == "balanced":
+            totals = np.bincount(self.codes, self.sample_weight)
+            return totals.mean() / totals
+        if not isinstance(class_weight, Mapping):
+            raise ValueError(
+                f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
+            )
+        labels = self.classes.tolist()
+        # A spare key may be a class that a subset of the data lacks; beside a gap it is a slip.
+        if set(class_weight) - set(labels) and set(labels) - set(class_weight):
+            raise ValueError(
+                f"class_weight has the keys {list(class_weight)}, but y has the classes {labels}"
+            )
+        return np.array(
+            [
+                check.check_positive(f"class_weight[{label!r}]", class_weight.get(label, 1.0))
+                for label in labels
+            ]
+        )
+
+    def total_weight(self) -> float:
+        return self.m if self.weights is None else float(self.weights.sum())
+
+    def solver(self, model: Model, weights: Floats | None = None) -> PathSolver:
+        """A solver for these model options, with other weights if some rows are held out."""
+        model = model._replace(
+            sample_weight=self.weights if weights is None else weights,
+            offset=None if self.offset is None else self.offset.T,
+        )
+        problem = Problem(self.design, self.codes, model)
+        problem.classes = self.classes
+        return PathSolver(problem, DEFAULT_OPTIONS)
+
+
+def fit_path(
+    solver: PathSolver,
+    alphas: ArrayLike,
+    settings: Settings,
+    start: tuple[Floats, Floats] | None = None,
+    on_progress: Callable[[int], object] | None = None,
+) -> Path:
+    """A path that keeps nothing about the samples. `start` is coefficients and intercepts."""
+    if start is not None:
+        problem = solver.problem
+        start = check_model(problem, start[0], np.squeeze(start[1]) * problem.intercept)
+    grid = np.asarray(alphas, dtype=np.float64)
+    return solver.solve(grid, settings, start, on_progress=on_progress)._without_duals()
+
+
+def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
+    """One warning for each kind of failure. A gap that is small `enough` is no failure."""
+    failures: dict[Status, list[float]] = {}
+    for path in paths:
+        for status, gap in zip(path.statuses, path.gaps.tolist(), strict=True):
+            if status == "separation" or (status != "converged" and not gap <= enough):
+                failures.setdefault(status, []).append(gap)
+    n_fits = sum(map(len, paths))
+    for status, gaps in failures.items():
+        subject = "The fit" if n_fits == 1 else f"{len(gaps)} of {n_fits} fits"
+        message = _reporting.describe_failure(subject, status, max(gaps))
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)

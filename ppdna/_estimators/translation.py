@@ -1,0 +1,56 @@
+"""From the arguments of scikit-learn's classes to those of our solver."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _validation as check
+from .._solver.settings import Settings, check_settings
+from .._types import Floats
+
+SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+LOOSEST_GAP, TIGHTEST_GAP = 1e-6, 1e-13
+LEAST_MAX_ITER = 500
+
+
+def settings_of(estimator: Any) -> Settings:
+    """Settings under which the model is no worse than the other solver's would have been."""
+    if estimator.solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {SOLVERS}, not {estimator.solver!r}")
+    # Their tol bounds a gradient or a step, and the objective's error goes as its square.
+    tol = min(check.check_number("tol", estimator.tol), 1)
+    # An exact Newton step from there squares it again.
+    power = 4 if estimator.solver == "newton-cholesky" else 2
+    gap = min(max(tol**power, TIGHTEST_GAP), LOOSEST_GAP)
+    max_iter = max(check.check_count("max_iter", estimator.max_iter, least=0), LEAST_MAX_ITER)
+    return check_settings(gap, max_iter, estimator.verbose)
+
+
+def l1_ratio_of(penalty: str | None, l1_ratio: float | None, name: str) -> float:
+    """`penalty`, where it is given, overrules the ratio. `name` is the ratio's argument."""
+    if penalty not in ("deprecated", "l1", "l2", "elasticnet", None):
+        raise ValueError(f"penalty must be 'l1', 'l2', 'elasticnet' or None, not {penalty!r}")
+    if l1_ratio is None and penalty == "elasticnet":
+        raise ValueError(f"{name} must be given when penalty is 'elasticnet'")
+    ratio = 0.0 if l1_ratio is None else check.check_number(name, l1_ratio, 0, 1)
+    return ratio if penalty in ("deprecated", "elasticnet") else float(penalty == "l1")
+
+
+def check_cost(C: float) -> float:
+    return C if np.ndim(C) == 0 and math.inf == C else check.check_positive("C", C)
+
+
+def check_costs(Cs: Any) -> Floats:
+    if np.ndim(Cs) == 0:
+        return np.logspace(-4, 4, check.check_count("Cs", Cs))
+    costs = check.as_floats("Cs", Cs, allow_inf=True)
+    if costs.ndim != 1 or not len(costs) or costs.min() <= 0:
+        raise ValueError(f"Cs must be a count, or a list of positive numbers, not {Cs!r}")
+    return costs
+
+
+def alphas_of(Cs: ArrayLike, total_weight: float) -> Floats:
+    """C multiplies the sum of the losses, where alpha stands beside their mean."""
+    return 1 / np.asarray(Cs, dtype=np.float64) / total_weight

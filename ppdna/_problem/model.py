@@ -1,0 +1,25 @@
+"""The options that define the model, on their way from a public signature to `Problem`."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+
+class Model(NamedTuple):
+    """As the caller gave them, unchecked. `ppdna.solve` describes each."""
+
+    l1_ratio: float = 1.0
+    fit_intercept: bool = True
+    standardize: bool = False
+    sample_weight: ArrayLike | None = None
+    offset: ArrayLike | None = None
+    penalty_factor: ArrayLike | None = None
+    bounds: tuple[Any, Any] | None = None
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Model":
+        """Those of a function's arguments, or of an estimator's, that are the model's."""
+        return cls(**{name: arguments[name] for name in cls._fields if name in arguments})
+
+
+PLAIN_LASSO = Model()

@@ -1,0 +1,123 @@
+"""A checked problem: the data, the loss, and each feature's penalty."""
+
+import copy
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _validation as check
+from .._design import as_design
+from .._kernels import Logistic, Loss, Screen, Softmax
+from .._types import Floats, MatrixLike
+from .model import PLAIN_LASSO, Model
+
+# The squares of larger or smaller numbers, and their inverses, leave the range of float64.
+LARGEST_SPREAD, SMALLEST_SPREAD = 1e130, 1e-130
+
+
+class Problem:
+    """minimize h(X w + v + offset) + alpha sum_j (l1_j |w_j| + l2_j w_j^2 / 2) within bounds.
+
+    Everything is on the caller's scale: standardizing only changes l1 and l2.
+    """
+
+    def __init__(self, X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO) -> None:
+        self.l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
+        self.intercept = check.check_flag("fit_intercept", model.fit_intercept)
+        standardize = check.check_flag("standardize", model.standardize)
+        self.design = as_design(X)
+        self.m, self.n = self.design.shape
+        self.entries = self.design.column_entries() * self.n
+        self.classes, self.codes = check.encode_labels(y, self.m)
+        self.K = 1 if len(self.classes) == 2 else len(self.classes)  # outputs of the model
+        self.weights = check.check_weights(model.sample_weight, self.classes, self.codes)
+        offset = check.check_offset(model.offset, self.m, self.K)
+        self.offset = None if offset is None else offset.ravel()
+        factors = check.check_penalty_factor(model.penalty_factor, self.n)
+        self.lower: Floats | None
+        self.upper: Floats | None
+        self.lower, self.upper = check.check_bounds(model.bounds, self.n) or (None, None)
+
+        self.loss: Loss
+        if self.K == 1:
+            self.loss = Logistic(2.0 * self.codes - 1, self.weights, 1)
+        else:
+            self.loss = Softmax(self.codes.astype(np.float64), self.weights, self.K)
+        self._fit_constant()
+        deviation = self._measure_columns()
+        self._set_penalty(factors, np.where(deviation > 0, deviation, 1) if standardize else None)
+
+    def _fit_constant(self) -> None:
+        """The model with no features, which is exact unless there is an offset."""
+        log_shares = np.log(np.bincount(self.codes, self.weights)) * self.intercept
+        self.constant = log_shares[1:] - log_shares[0] if self.K == 1 else log_shares
+        self.constant_dual = np.empty(self.K * self.m)
+        z = self.constant.repeat(self.m) + (0 if self.offset is None else self.offset)
+        self.constant_objective = self.loss.evaluate(z, self.constant_dual)
+
+    def _measure_columns(self) -> Floats:
+        """One pass over X, which also checks its values. Returns the standard deviations."""
+        probe = self.constant_dual[: self.m]
+        pivots, (first, second, mass, product) = self.design.moments(self.weights, probe)
+        with np.errstate(all="ignore"):
+            # Where the subtraction leaves only rounding, the floor keeps the result a bound.
+            deviation = np.sqrt(np.maximum(second - first * first, 1e-15 * second))
+            # With an intercept every dual point sums to 0, and a column's mean does not matter.
+            if self.intercept:
+                self.mean, self.spread, self.mass = pivots + first, deviation, mass
+                self.constant_gradient = product
+            else:
+                self.mean, self.spread = np.zeros(self.n), np.hypot(deviation, pivots + first)
+                self.mass = mass + np.abs(pivots)
+                self.constant_gradient = product + pivots * probe.sum()
+            usable = (self.spread < LARGEST_SPREAD) & np.isfinite(product)
+            usable &= (self.spread > SMALLEST_SPREAD) | (self.mass == 0)
+        if not usable.all():
+            raise self._unusable_column(int(usable.argmin()))
+        return deviation
+
+    def _unusable_column(self, j: int) -> ValueError:
+        values = np.asarray(self.design.column(j), dtype=np.float64)
+        if not np.isfinite(values).all():
+            cause = "NaN" if np.isnan(values).any() else "infinity"
+            return ValueError(f"X contains {cause}, first in column {j}")
+        return ValueError(
+            f"column {j} of X varies by more than {LARGEST_SPREAD:g} or by less than "
+            f"{SMALLEST_SPREAD:g}, which float64 cannot square; rescale it"
+        )
+
+    def _set_penalty(self, factors: Floats | None, scale: Floats | None) -> None:
+        # Columns that must stay at 0: left out, with no room, or no different from the intercept.
+        self.excluded = self.mass == 0
+        self.left_out = np.zeros(self.n, dtype=bool) if factors is None else np.isinf(factors)
+        factors = np.ones(self.n) if factors is None else np.where(self.left_out, 1, factors)
+        self.excluded |= self.left_out
+        if self.lower is not None:
+            self.excluded |= self.lower == self.upper
+        self.scaled_factors = factors if scale is None else factors * scale
+        self.l1, self.l2 = self.scaled_factors, None
+        if self.l1_ratio < 1:
+            self.l1 = self.l1_ratio * self.scaled_factors
+            self.l2 = (1 - self.l1_ratio) * self.scaled_factors * (1 if scale is None else scale)
+        self._classify_columns()
+
+    def _classify_columns(self) -> None:
+        self.n_eligible = self.n - int(np.count_nonzero(self.excluded))
+        # Free columns have no penalty. Forced ones have no L1 term, so the sieve cannot skip them.
+        self.forced = np.flatnonzero((self.l1 == 0) & ~self.excluded)
+        self.free = self.forced if self.l2 is None else self.forced[self.l2[self.forced] == 0]
+
+    def screen(self, l1: Floats, gradient: Floats) -> Screen:
+        """A screen for these L1 weights, which starts from X'u = gradient."""
+        rise = fall = l1 if self.n_eligible == self.n else np.where(self.excluded, np.inf, l1)
+        if self.lower is not None and self.upper is not None:
+            rise = np.where(self.upper > 0, rise, np.inf)
+            fall = np.where(self.lower < 0, fall, np.inf)
+        return Screen(rise, fall, self.spread, self.mass, self.mean, gradient)
+
+    def unpenalized(self) -> "Problem":
+        """The problem at alpha = 0, in which every column is free."""
+        problem = copy.copy(self)
+        problem.l1, problem.l2 = np.zeros(self.n), None
+        problem._classify_columns()
+        return problem

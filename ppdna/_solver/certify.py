@@ -1,0 +1,68 @@
+"""Judging coefficients that came from anywhere."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._options import DEFAULT_OPTIONS
+from .._problem import Problem
+from .._results import Certificate
+from .._types import Floats
+from .._validation import as_floats
+from .path import PathSolver
+from .settings import Settings
+from .working_set import WorkingSet
+
+# The dual point is taken from a solve this tight, so the gap is within this of the true distance.
+TIGHT = Settings(tol=1e-12, max_iter=500)
+
+
+def check_model(problem: Problem, coef: ArrayLike, intercept: ArrayLike) -> tuple[Floats, Floats]:
+    """Coefficients of shape (K, n) and intercepts of shape (K,)."""
+    K, n = problem.K, problem.n
+    w = as_floats("coef", coef.toarray() if hasattr(coef, "toarray") else coef)
+    if w.shape != (K, n) and (K > 1 or w.shape != (n,)):
+        raise ValueError(f"coef must have shape {(n,) if K == 1 else (K, n)}, not {w.shape}")
+    v = as_floats("intercept", intercept).ravel()
+    if len(v) not in (1, K):
+        raise ValueError(f"intercept must hold one number for each row of coef, not {len(v)}")
+    if not problem.intercept and v.any():
+        raise ValueError("intercept must be 0 with fit_intercept=False")
+    return w.reshape(K, n), np.resize(v, K)
+
+
+def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certificate:
+    if problem.K > 1:
+        v = v - v[0]  # the softmax is blind to this, but the rounding of the margins is not
+    lower = np.where(problem.left_out, 0, -np.inf if problem.lower is None else problem.lower)
+    upper = np.where(problem.left_out, 0, np.inf if problem.upper is None else problem.upper)
+    feasible, lower_bound = bool(((lower <= w) & (w <= upper)).all()), 0.0
+    if feasible:  # rescaling the gradient would prove only about the root of the true distance
+        best = PathSolver(problem, DEFAULT_OPTIONS).solve_one(alpha, TIGHT, (w, v))
+        lower_bound = best.objective * (1 - best.gap)
+
+    # The working set centres its columns, so that those far from 0 do not cancel.
+    working = WorkingSet(problem, DEFAULT_OPTIONS)
+    working.change(np.arange(working.size), np.flatnonzero(w.any(axis=0)))
+    variables = working.from_model(w[:, working.features], v)
+    z, u = working.margins(variables), np.empty(problem.K * problem.m)
+    loss = problem.loss.evaluate(z if problem.offset is None else z + problem.offset, u)
+    l2 = 0 if problem.l2 is None else problem.l2
+    objective = loss + alpha * float((np.abs(w) * (problem.l1 + l2 * np.abs(w) / 2)).sum())
+
+    # R_kkt, from w - prox(w - X'u).
+    by_class = u.reshape(problem.K, problem.m)
+    g = problem.design.products(by_class)
+    image = np.sign(w - g) * np.maximum(np.abs(w - g) - alpha * problem.l1, 0) / (1 + alpha * l2)
+    residual = np.linalg.norm(w - np.clip(image, lower, upper))
+    imbalance = np.linalg.norm(by_class.sum(axis=1)) * problem.intercept
+    kkt = float(
+        max(residual / (1 + np.linalg.norm(w) + np.linalg.norm(g)), imbalance / (1 + imbalance))
+    )
+    if not (feasible and math.isfinite(objective)):
+        return Certificate(math.inf, math.inf, kkt)
+    if lower_bound == 0:
+        return Certificate(objective, 1.0, kkt)
+    gap = max(1 - lower_bound / objective, 0.0)
+    return Certificate(objective, working.certifier.widened(gap, variables, u, objective), kkt)

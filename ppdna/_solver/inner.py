@@ -1,0 +1,35 @@
+"""What the sieve asks of its inner solver (the paper's Algorithm 4 allows any)."""
+
+from typing import NamedTuple, Protocol
+
+from .._types import Floats, Indices, Mask, Status
+from .working_set import WorkingSet
+
+# Alphas count as neighbours on a path while each is at least this share of the one before.
+NEIGHBOURS = 0.7
+
+
+class Report(NamedTuple):
+    objective: float
+    status: Status
+    n_outer: int
+    n_inner: int
+    kkt2: float  # the paper's R_kkt2, which is 0 for a solver whose u is grad h
+
+
+class InnerSolver(Protocol):
+    """A solver of reduced problems, which keeps its point from one call to the next."""
+
+    def load(self, working: WorkingSet, kept: Indices) -> None:
+        """Move to a working set that begins with the slots `kept` of the one before."""
+
+    def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
+        """Go to a point that was found for alpha, or to a mere guess if `dual` is None."""
+
+    def mark_in_use(self, needed: Mask) -> None:
+        """Mark the slots that the next working set must keep: at least those not at 0."""
+
+    def solve(
+        self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
+    ) -> Report:
+        """Solve from the current point, and write the result into `variables` and `dual`."""

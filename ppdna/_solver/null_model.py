@@ -1,0 +1,63 @@
+"""The solution for every large alpha: the intercept and the unpenalized features alone."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._options import Options
+from .._problem import Problem
+from .._reporting import Table
+from .._types import Floats
+from .inner import Report
+from .proximal import UNDERFLOWING, ProximalPoint
+from .separation import is_separated
+from .working_set import WorkingSet
+
+
+class NullModel(NamedTuple):
+    working: WorkingSet
+    variables: Floats
+    dual: Floats
+    report: Report
+    separated: bool
+
+    def gradient(self) -> Floats:
+        """X'u, with a row for each output."""
+        problem = self.working.problem
+        if problem.K == 1 and self.dual is problem.constant_dual:
+            return problem.constant_gradient[None]
+        return problem.design.products(self.dual.reshape(problem.K, problem.m))
+
+
+def fit_null_model(
+    problem: Problem,
+    options: Options,
+    tol: float = 1e-14,  # alpha_max is only as accurate as this fit
+    max_iter: int = 500,
+    table: Table | None = None,
+    start: tuple[Floats, Floats] | None = None,
+) -> NullModel:
+    working = WorkingSet(problem, options)
+    every_slot = np.arange(working.size)
+    working.change(every_slot, problem.free)
+    variables = working.from_model(np.zeros((problem.K, len(problem.free))), problem.constant)
+    if not len(problem.free) and (problem.offset is None or not problem.intercept):
+        report = Report(problem.constant_objective, "converged", 0, 0, 0)
+        return NullModel(working, variables, problem.constant_dual, report, False)
+
+    if start is not None:
+        variables = working.better_start(1, variables, *start)
+    solver = ProximalPoint(problem, replace(options, variant="tuned", stop="gap"), table)
+    solver.load(working, every_slot)
+    solver.restart(math.inf, variables, None)
+    dual = np.empty(problem.K * problem.m)
+    report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
+    balanced = working.certifier.repair(
+        np.ones(1), np.array([report.objective]), variables[None], dual[None]
+    )
+    separated = len(problem.free) > 0 and (
+        report.objective < UNDERFLOWING or is_separated(working, variables, dual, balanced)
+    )
+    return NullModel(working, variables, dual, report, separated)

@@ -1,0 +1,181 @@
+"""From a problem and its alphas to a `Path`: the null model, the sieve, and alpha = 0."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._machine.threads import own_threads
+from .._options import Options
+from .._problem import Problem
+from .._results import Path, Solution
+from .._types import Floats
+from .inner import InnerSolver
+from .null_model import NullModel, fit_null_model
+from .proximal import ProximalPoint
+from .screening import Screening
+from .settings import Settings
+from .sieve import Segment, Sieve
+
+# As in glmnet, a grid for less L1 than this begins where one for this much would.
+LEAST_L1_RATIO_FOR_A_GRID = 1e-3
+
+
+class PathSolver:
+    """Solves one problem once, for any list of alphas."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self._start: tuple[NullModel, Floats, Screening] | None = None
+
+    def _prepare(self) -> tuple[NullModel, Floats, Screening]:
+        """The null model, X'u at its dual point, and a screening that starts from there."""
+        if self._start is None:
+            null = fit_null_model(self.problem, self.options)
+            gradient = null.gradient()
+            self._start = null, gradient, Screening(self.problem, null.dual, gradient)
+        return self._start
+
+    def _threshold(self, l1_ratio: float) -> float:
+        problem, (_, gradient, screening) = self.problem, self._prepare()
+        if l1_ratio == problem.l1_ratio:
+            return screening.alpha_max
+        return problem.screen(l1_ratio * problem.scaled_factors, gradient).threshold()
+
+    def alpha_max(self) -> float:
+        if self.problem.l1_ratio > 0:
+            return self._threshold(self.problem.l1_ratio)
+        return math.inf if self._threshold(1) > 0 else 0.0
+
+    def is_separated(self) -> bool:
+        return self._prepare()[0].separated
+
+    def default_grid(self, n_alphas: int, eps: float | None) -> Floats:
+        problem = self.problem
+        if eps is None:
+            eps = 1e-2 if problem.m < problem.n else 1e-4
+        # Where no feature can enter, every alpha has the same solution, and any grid serves.
+        top = self._threshold(max(problem.l1_ratio, LEAST_L1_RATIO_FOR_A_GRID)) or 1.0
+        return top * eps ** (np.arange(n_alphas) / max(n_alphas - 1, 1))
+
+    def solve(
+        self,
+        alphas: Floats,
+        settings: Settings,
+        start: tuple[Floats, Floats] | None = None,
+        inner: InnerSolver | None = None,
+        on_progress: Callable[[int], object] | None = None,
+    ) -> Path:
+        """The rows come in the order of `alphas`, which is solved from the largest down."""
+        problem = self.problem
+        order = np.argsort(-alphas, kind="stable")
+        duals = np.empty((len(alphas), problem.K * problem.m))
+        segments, n_rows = [], len(alphas)
+        with own_threads(problem.entries):
+            for segment in self._segments(alphas[order], duals, settings, start, inner):
+                segments.append(segment)
+                if on_progress:
+                    on_progress(len(segment.gaps))
+                if settings.max_features is not None:
+                    too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
+                    if too_many.any():
+                        earlier = sum(len(part.gaps) for part in segments[:-1])
+                        n_rows = earlier + int(too_many.argmax())
+                        break
+        return _assemble(problem, alphas, order[:n_rows], segments, duals)
+
+    def solve_one(
+        self, alpha: float, settings: Settings, start: tuple[Floats, Floats] | None = None
+    ) -> Solution:
+        """`solve` for one alpha. Building a path would add a fifth to the time of a small solve."""
+        problem = self.problem
+        duals, coef = np.empty((1, problem.K * problem.m)), np.zeros((problem.K, problem.n))
+        with own_threads(problem.entries):
+            (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
+        coef[:, segment.features] = segment.coefs[0]
+        return Solution._from_rows(
+            coef,
+            segment.intercepts[0],
+            duals[0],
+            segment.counts[0],
+            alpha=alpha,
+            objective=float(segment.objectives[0]),
+            gap=float(segment.gaps[0]),
+            kkt=float(segment.kkts[0]),
+            status=segment.statuses[0],
+            classes=problem.classes,
+            feature_names=problem.design.feature_names,
+            n_passes=problem.design.n_passes,
+        )
+
+    def _segments(
+        self,
+        alphas: Floats,
+        duals: Floats,
+        settings: Settings,
+        start: tuple[Floats, Floats] | None,
+        inner: InnerSolver | None,
+    ) -> Iterator[Segment]:
+        problem, options = self.problem, self.options
+        n_positive = int(np.count_nonzero(alphas))
+        if n_positive:
+            null, _, screening = self._prepare()
+            inner = inner or ProximalPoint(problem, options, settings.table)
+            sieve = Sieve(null, screening, settings)
+            yield from sieve.run(alphas[:n_positive], duals, inner, start)
+        if n_positive < len(alphas):
+            # With no penalty every column is free, and the null model is the whole model.
+            null = fit_null_model(
+                problem.unpenalized(),
+                options,
+                settings.tol / 10,
+                settings.max_iter,
+                settings.table,
+                start,
+            )
+            screening = Screening(null.working.problem, null.dual, np.zeros((problem.K, problem.n)))
+            ones = np.ones(len(alphas) - n_positive)
+            yield Sieve(null, screening, settings).null_segment(ones, duals[n_positive:])
+
+
+def _assemble(
+    problem: Problem, alphas: Floats, solved: np.ndarray, segments: list[Segment], duals: Floats
+) -> Path:
+    """`solved` says which of the alphas each row of the segments belongs to."""
+    values, indices, row_sizes = [], [], [np.zeros(1, dtype=np.intp)]
+    for segment in segments:
+        ascending = np.argsort(segment.features)
+        coefs = segment.coefs[:, :, ascending]
+        rows, outputs, slots = np.nonzero(coefs)
+        values.append(coefs[rows, outputs, slots])
+        indices.append(outputs * problem.n + segment.features[ascending][slots])
+        row_sizes.append(np.bincount(rows, minlength=len(coefs)))
+    starts = np.concatenate(row_sizes).cumsum()
+    coefs = sp.csr_array(
+        (np.concatenate(values), np.concatenate(indices), starts),
+        shape=(len(starts) - 1, problem.K * problem.n),
+    )
+    rows = np.argsort(solved)
+    in_order = len(solved) == coefs.shape[0] and bool((rows[1:] > rows[:-1]).all())
+
+    def gather(field: str) -> Any:
+        return np.concatenate([getattr(segment, field) for segment in segments])[rows]
+
+    intercepts = gather("intercepts")
+    return Path(
+        alphas=alphas[solved[rows]],
+        coefs=coefs if in_order else coefs[rows],
+        intercepts=intercepts[:, 0] if problem.K == 1 else intercepts,
+        objectives=gather("objectives"),
+        gaps=gather("gaps"),
+        kkts=gather("kkts"),
+        statuses=tuple(gather("statuses").tolist()),
+        classes=problem.classes,
+        feature_names=problem.design.feature_names,
+        stop_reason="completed" if len(solved) == len(alphas) else "max_features",
+        n_passes=problem.design.n_passes,
+        _counts=gather("counts"),
+        _duals=duals if in_order else duals[rows],
+    )

@@ -1,0 +1,108 @@
+"""The paper's index set I, with its columns and their penalty: the reduced problem."""
+
+import numpy as np
+
+from .._kernels import Block, Certifier, Penalty
+from .._machine.memory import check_room
+from .._machine.threads import thread_limit
+from .._options import Options
+from .._problem import Problem
+from .._types import Floats, Indices
+
+INTERCEPT = -1
+
+
+class WorkingSet:
+    """The reduced problem. Its variables are (K, size) numbers, the intercept's column first.
+
+    The block may centre a column, which moves the intercept: `to_model` moves it back.
+    """
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.first = int(problem.intercept)  # the slot of the first feature
+        tuned = options.variant == "tuned"
+        self.block = Block(problem.m, problem.intercept, tuned, thread_limit(problem.entries))
+        self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
+        self.taken = np.zeros(problem.n, dtype=np.uint8)
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @property
+    def features(self) -> Indices:
+        return self.columns[self.first :]
+
+    def change(self, kept: Indices, added: Indices) -> None:
+        """Keep the columns at the ascending slots `kept`, and append the features `added`."""
+        problem = self.problem
+        if len(kept) < self.size:
+            self.taken[self.features] = False
+            self.block.keep(kept)
+        if len(added):
+            check_room(problem.design, len(added), len(kept))
+            problem.design.take(added, self.block, problem.mean[added], problem.spread[added])
+        self.columns = np.concatenate((self.columns[kept], added))
+        self.taken[self.features] = True
+        self.centers = np.empty(self.size)
+        self.block.centers(self.centers)
+        self.penalty = Penalty(
+            self.block,
+            problem.K,
+            self.columns,
+            problem.l1,
+            problem.l2,
+            problem.lower,
+            problem.upper,
+            self.options.variant == "tuned",
+        )
+        self.certifier = Certifier(
+            problem.loss,
+            problem.offset,
+            problem.intercept,
+            self.block,
+            self.penalty,
+            self.options._largest_gram,
+        )
+
+    def to_model(self, variables: Floats) -> tuple[Floats, Floats]:
+        """Coefficients (B, K, features) and intercepts (B, K) from variables (B, K size)."""
+        variables = variables.reshape(len(variables), self.problem.K, self.size)
+        if not self.first:
+            return variables, np.zeros(variables.shape[:2])
+        intercepts = variables[:, :, 0] - (variables * self.centers).sum(axis=2)
+        if self.problem.K > 1:
+            intercepts -= intercepts.mean(axis=1, keepdims=True)
+        return variables[:, :, 1:], intercepts
+
+    def from_model(self, coef: Floats, intercept: Floats) -> Floats:
+        """Variables from coefficients (K, features) and intercepts (K,)."""
+        variables = np.zeros((self.problem.K, self.size))
+        variables[:, self.first :] = coef
+        if self.first:
+            variables[:, 0] = intercept + (variables * self.centers).sum(axis=1)
+        return variables.ravel()
+
+    def margins(self, variables: Floats) -> Floats:
+        """A w, class after class, without the offset."""
+        z = np.zeros((self.problem.K, self.problem.m))
+        for w, row in zip(variables.reshape(self.problem.K, self.size), z, strict=True):
+            self.block.add_margins(w, row)
+        return z.ravel()
+
+    def objective(self, alpha: float, variables: Floats) -> float:
+        problem, self.penalty.alpha = self.problem, alpha
+        z = self.margins(variables) + (0 if problem.offset is None else problem.offset)
+        return problem.loss.evaluate(z, np.empty_like(z)) + self.penalty.evaluate(variables)
+
+    def better_start(
+        self, alpha: float, variables: Floats, coef: Floats, intercept: Floats
+    ) -> Floats:
+        """The caller's model (K, n) as variables, unless `variables` has the lower objective."""
+        problem, coef = self.problem, coef[:, self.features]
+        if problem.lower is not None and problem.upper is not None:
+            coef = np.clip(coef, problem.lower[self.features], problem.upper[self.features])
+        start = self.from_model(coef, intercept)
+        is_better = self.objective(alpha, start) < self.objective(alpha, variables)
+        return start if is_better else variables
