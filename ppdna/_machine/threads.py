@@ -1,10 +1,12 @@
 """The solver's threads. They are as many as BLAS has, so threadpoolctl's limits hold for both."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -66,13 +68,26 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_LOAN.end_in_child)
 
 
+_BUDGET: ContextVar[int] = ContextVar("ppdna_thread_budget", default=sys.maxsize)
+
+
+@contextmanager
+def thread_budget(n_threads: int) -> Iterator[None]:
+    """Hold the solves of the calling thread, and no other, to so many threads."""
+    token = _BUDGET.set(min(n_threads, _BUDGET.get()))
+    try:
+        yield
+    finally:
+        _BUDGET.reset(token)
+
+
 def thread_limit(entries: float = SMALLEST_THREADED) -> int:
     """The most threads for a problem with so many entries."""
     if entries < SMALLEST_THREADED:
         return 1
     with _LOAN.lock:
         counts = _LOAN.counts if _LOAN.n_solves else [lib.num_threads or 1 for lib in _blas()]
-    limit = min(counts, default=1)
+    limit = min(min(counts, default=1), _BUDGET.get())
     if hasattr(os, "sched_getaffinity"):  # a library may have pinned us since BLAS counted cores
         limit = min(limit, len(os.sched_getaffinity(0)))
     return limit
