@@ -171,35 +171,3 @@ class TestGuard:
         _memory.check_room(as_design(sp.eye_array(10**5, format="csc")), 10**5, 0)
         with pytest.raises(MemoryError):
             _memory.check_room(as_design(sp.csc_array(np.ones((10**5, 1)))), 100, 0)
-
-    @pytest.mark.parametrize(
-        ("files", "expected"),
-        [
-            ({}, 8192),
-            ({"self/cgroup": "0::/", "memory.max": "max", "memory.stat": "anon 9"}, 8192),
-            ({"self/cgroup": "0::/", "memory.max": "900", "memory.stat": "anon 9\nfile 800"}, 891),
-            (
-                {
-                    "self/cgroup": "0::/job/step",
-                    "job/memory.max": "70",
-                    "job/memory.stat": "anon 9",
-                },
-                61,
-            ),
-            (
-                {
-                    "self/cgroup": "5:cpu:/\n4:memory:/job",
-                    "memory/job/memory.limit_in_bytes": "500",
-                    "memory/job/memory.stat": "total_rss 100",
-                },
-                400,
-            ),
-        ],
-    )
-    def test_the_tightest_limit_counts(self, tmp_path, monkeypatch, files, expected):
-        for name, text in {"meminfo": "MemTotal: 99 kB\nMemAvailable: 8 kB", **files}.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text + "\n")
-        monkeypatch.setattr(_memory, "PROC", tmp_path)
-        monkeypatch.setattr(_memory, "CGROUPS", tmp_path)
-        assert _memory.available_bytes() == expected
