@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import zip_longest
-from numbers import Integral, Real
+from numbers import Integral, Number, Real
 from typing import Any
 
 import numpy as np
@@ -12,27 +13,55 @@ from numpy.typing import ArrayLike, NDArray
 from ._types import Floats, Indices
 
 _MISSING_OR_MIXED = "y has missing labels (None or NaN), or labels of mixed types"
+_ARRAY_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
+# Attributes by which a container offers its matrix, and how to ask for it.
+_WAYS_TO_A_MATRIX = {
+    "obs_names": "its .X, or one of its .layers",
+    "collect": "the result of its .collect()",
+    "to_memory": "the result of its .to_memory()",
+    "to_table": "the result of its .to_table()",
+    "read_all": "the result of its .read_all()",
+}
 
 
-def _as_array(value: Any) -> NDArray[Any]:
-    """As np.asarray, which would make objects of a pandas frame with both bools and numbers."""
-    types = set(value.dtypes) if hasattr(value, "iloc") and value.ndim == 2 else set()
-    if types and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in types):
-        return value.to_numpy(dtype=np.result_type(*types))
-    return np.asarray(value)
+def _check_array_like(name: str, value: Any) -> None:
+    """NumPy would take any other container apart item by item, which can last minutes."""
+    if isinstance(value, np.ndarray | Sequence | Number) or value is None:
+        return
+    if any(hasattr(value, protocol) for protocol in _ARRAY_PROTOCOLS):
+        return
+    with suppress(TypeError), memoryview(value):
+        return
+    ways = (way for attribute, way in _WAYS_TO_A_MATRIX.items() if hasattr(type(value), attribute))
+    raise TypeError(
+        f"{name} must be an array of numbers, but is of type {type(value).__name__}; "
+        f"pass {next(ways, 'its numbers as a NumPy array')}"
+    )
 
 
-def as_numbers(name: str, value: Any) -> NDArray[Any]:
+def _parse(name: str, text: NDArray[Any]) -> Floats:
+    try:
+        return text.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name} must hold real numbers: {error}") from error
+
+
+def as_numbers(name: str, value: Any, *, parse_text: bool = False) -> NDArray[Any]:
     """An array of real numbers in the type that it came in, with no copy of an array."""
+    _check_array_like(name, value)
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked (missing) entries")
     try:
-        array = _as_array(value)
+        array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if parse_text and array.dtype.kind in "SUT":
+        return _parse(name, array)
     if array.dtype.kind == "O":
         types = set(map(type, array.flat))
         if any(issubclass(kind, str | bytes) for kind in types):
+            if parse_text:
+                return _parse(name, array)
             raise TypeError(f"{name} must hold real numbers, but has text; encode it first")
         if any(issubclass(kind, np.complexfloating) for kind in types):
             raise TypeError(f"{name} must hold real numbers, not complex ones")
@@ -226,14 +255,15 @@ def check_penalty_factor(penalty_factor: Any, n: int) -> Floats | None:
     return _non_negative("penalty_factor", penalty_factor, n, "columns", allow_inf=True)
 
 
-def check_bounds(bounds: Any, n: int) -> tuple[Floats, Floats] | None:
-    if bounds is None:
-        return None
+def split_bounds(bounds: Any) -> tuple[Any, Any]:
     try:
         lower, upper = bounds
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a pair (lower, upper), not {bounds!r}") from None
+    return lower, upper
 
+
+def check_bounds(lower: Any, upper: Any, n: int) -> tuple[Floats, Floats]:
     def expand(side: Any, default: float) -> Floats:
         values = as_floats("bounds", default if side is None else side, allow_inf=True)
         return np.full(n, values) if values.ndim == 0 else _one_each("bounds", values, n, "columns")

@@ -2,9 +2,10 @@
 
 from .._types import MatrixLike
 from .base import Design
+from .labels import in_column_order, warn_if_misaligned
 from .local import local_design
 
-__all__ = ["Design", "as_design", "is_dask_collection"]
+__all__ = ["Design", "as_design", "in_column_order", "is_dask_collection", "warn_if_misaligned"]
 
 
 def is_dask_collection(X: MatrixLike) -> bool:
@@ -12,12 +13,15 @@ def is_dask_collection(X: MatrixLike) -> bool:
     return hasattr(type(X), "__dask_graph__") and X.__dask_graph__() is not None
 
 
-def as_design(X: MatrixLike) -> Design:
-    """Wrap X without copying it. Its values are checked by the first pass over them."""
+def as_design(X: MatrixLike, *, parse_text: bool = False) -> Design:
+    """Wrap X, with no copy of an array. Its values are checked by the first pass over them.
+
+    With `parse_text`, text such as "0" counts as the number that it spells, as in scikit-learn.
+    """
     if isinstance(X, Design):
         return X
     if is_dask_collection(X):
         from .chunked import DaskDesign
 
         return DaskDesign(X)
-    return local_design(X)
+    return local_design(X, parse_text=parse_text)

@@ -34,7 +34,8 @@ class Design(ABC):
     """A matrix that is never written to."""
 
     shape: tuple[int, int]
-    feature_names: tuple[str, ...] | None = None  # of a data frame
+    column_labels: list[Any] | None = None  # of a data frame
+    feature_names: tuple[str, ...] | None = None  # its labels, if all are text
     sparse: bool = False
     # Products with a list of columns are cheaper than with all, up to this share of them.
     subset_share: float = 0.0

@@ -9,44 +9,26 @@ from .._types import MatrixLike
 from .._validation import as_numbers
 from .base import Design
 from .dense import DenseDesign
+from .frames import as_frame
 from .sparse import SparseDesign
 
-# As text, since pandas's missing value cannot be compared.
-ZEROS = ("0", "0.0", "False")
 
-
-def local_design(X: MatrixLike) -> Design:
-    matrix = _sparse_values(X) if _is_sparse_frame(X) else X
-    if not sp.issparse(matrix):
-        matrix = as_numbers("X", matrix)
+def local_design(X: MatrixLike, *, parse_text: bool = False) -> Design:
+    frame = None if type(X) is np.ndarray else as_frame(X)
+    if frame is not None:
+        check_shape_and_type(frame.shape, np.float64)
+        matrix = frame.matrix(parse_text)
+    else:
+        matrix = X if sp.issparse(X) else as_numbers("X", X, parse_text=parse_text)
     check_shape_and_type(matrix.shape, matrix.dtype)
     design = SparseDesign(matrix) if sp.issparse(matrix) else DenseDesign(matrix)
-    names = tuple(getattr(X, "columns", ()))
-    if names and all(isinstance(name, str) for name in names):
-        design.feature_names = names
+    # The frames of other libraries convert themselves, and most list their names as pandas does.
+    labels = list(getattr(X, "columns", ())) if frame is None else frame.labels
+    if labels:
+        design.column_labels = labels
+        if all(issubclass(kind, str) for kind in set(map(type, labels))):
+            design.feature_names = tuple(labels)
     return design
-
-
-def _sparse_values(frame: Any) -> sp.csc_array:
-    """pandas's own conversion fails on a mix of bools and numbers."""
-    columns = [column.array for _, column in frame.items()]
-    values = np.concatenate([column.sp_values for column in columns], dtype=np.float64)
-    rows = np.concatenate([column.sp_index.to_int_index().indices for column in columns])
-    starts = np.cumsum([0] + [len(column.sp_values) for column in columns])
-    return sp.csc_array((values, rows, starts), shape=frame.shape)
-
-
-def _is_sparse_frame(X: MatrixLike) -> bool:
-    """A pandas frame whose columns all leave out their zeros."""
-    return (
-        hasattr(X, "iloc")
-        and X.ndim == 2
-        and X.shape[1] > 0
-        and all(
-            hasattr(dtype, "fill_value") and dtype.kind in "biuf" and str(dtype.fill_value) in ZEROS
-            for dtype in set(X.dtypes)
-        )
-    )
 
 
 def check_shape_and_type(shape: tuple[int, ...], dtype: Any) -> None:

@@ -1,5 +1,6 @@
 """The options that define the model, on their way from a public signature to `Problem`."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ class Model(NamedTuple):
     bounds: tuple[Any, Any] | None = None
 
     @classmethod
-    def among(cls, arguments: dict[str, Any]) -> "Model":
+    def among(cls, arguments: Mapping[str, Any]) -> "Model":
         """Those of a function's arguments, or of an estimator's, that are the model's."""
         return cls(**{name: arguments[name] for name in cls._fields if name in arguments})
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validation as check
-from .._design import as_design
+from .._design import as_design, in_column_order, warn_if_misaligned
 from .._kernels import Logistic, Loss, Screen, Softmax
 from .._types import Floats, MatrixLike
 from .model import PLAIN_LASSO, Model
@@ -33,10 +33,15 @@ class Problem:
         self.weights = check.check_weights(model.sample_weight, self.classes, self.codes)
         offset = check.check_offset(model.offset, self.m, self.K)
         self.offset = None if offset is None else offset.ravel()
-        factors = check.check_penalty_factor(model.penalty_factor, self.n)
-        self.lower: Floats | None
-        self.upper: Floats | None
-        self.lower, self.upper = check.check_bounds(model.bounds, self.n) or (None, None)
+        warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
+        factors = in_column_order("penalty_factor", model.penalty_factor, self.design)
+        factors = check.check_penalty_factor(factors, self.n)
+        self.lower: Floats | None = None
+        self.upper: Floats | None = None
+        if model.bounds is not None:
+            sides = check.split_bounds(model.bounds)
+            lower, upper = (in_column_order("bounds", side, self.design) for side in sides)
+            self.lower, self.upper = check.check_bounds(lower, upper, self.n)
 
         self.loss: Loss
         if self.K == 1:

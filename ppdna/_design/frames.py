@@ -1,0 +1,254 @@
+"""Data frames of pandas, polars and Arrow, as matrices of numbers.
+
+No library is imported here: whoever made a frame has imported its library already. Each is asked
+directly, about its distinct types and not about each column, so that a wide frame stays quick.
+"""
+
+import sys
+from abc import ABC, abstractmethod
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._validation import as_numbers
+
+# Entries converted at a time, where a frame cannot be converted in one call.
+BAND_ENTRIES = 1 << 16
+# As text, since pandas's missing value cannot be compared.
+ZEROS = ("0", "0.0", "False")
+
+ENCODE = "encode it as numbers, as OneHotEncoder or get_dummies does, or drop it"
+TEXT = "text", ENCODE
+CATEGORIES = "categories of text", ENCODE
+TIMES = "dates or times", "convert it to a number, such as days since some date, or drop it"
+OTHER = "something else", "convert it to numbers, or drop it"
+
+
+def _is_instance(value: Any, module: str, *classes: str) -> bool:
+    library = sys.modules.get(module)
+    return any(isinstance(value, getattr(library, name, ())) for name in classes)
+
+
+def pandas_index(value: Any) -> Any:
+    """The row labels of a pandas series or frame, or None for anything else."""
+    return value.index if _is_instance(value, "pandas", "Series", "DataFrame") else None
+
+
+def as_frame(X: Any) -> "Frame | None":
+    if _is_instance(X, "pandas", "DataFrame"):
+        return PandasFrame(X, X.columns.tolist(), X.dtypes.tolist())
+    if _is_instance(X, "polars", "DataFrame"):
+        return PolarsFrame(X, X.columns, X.dtypes)
+    if _is_instance(X, "pyarrow", "Table", "RecordBatch"):
+        return ArrowFrame(X, X.schema.names, X.schema.types)
+    return None
+
+
+class Frame(ABC):
+    """A column is plain if its type says that it holds numbers. The others are looked into."""
+
+    def __init__(self, native: Any, labels: list[Any], types: list[Any]) -> None:
+        self.native, self.labels, self.types = native, labels, types
+        self.shape: tuple[int, int] = native.shape
+
+    @abstractmethod
+    def _plain_type(self, native_type: Any) -> Any:
+        """The NumPy type that holds a plain column, or None for any other."""
+
+    @abstractmethod
+    def _plain_columns(self, start: int, stop: int, dtype: Any) -> NDArray[Any]:
+        """Adjacent plain columns, in one copy at most."""
+
+    @abstractmethod
+    def _contents(self, native_type: Any) -> tuple[str, str] | None:
+        """What such a column holds and the remedy, or None if that may be numbers."""
+
+    @abstractmethod
+    def _values(self, j: int) -> NDArray[Any]:
+        """One column, with its categories decoded. None of its values may be missing."""
+
+    def matrix(self, parse_text: bool) -> Any:
+        """A NumPy array, which is the frame's own memory where the library allows."""
+        m, n = self.shape
+        plain = {native: self._plain_type(native) for native in set(self.types)}
+        if all(dtype is not None for dtype in plain.values()):
+            return self._plain_columns(0, n, np.result_type(*set(plain.values())))
+        others = [j for j, native in enumerate(self.types) if plain[native] is None]
+        out = np.empty(self.shape, order="F")
+        for j in others:
+            out[:, j] = self._numbers(j, parse_text)
+        width = max(1, BAND_ENTRIES // m)
+        for before, after in pairwise([-1, *others, n]):
+            for start in range(before + 1, after, width):
+                stop = min(start + width, after)
+                out[:, start:stop] = self._plain_columns(start, stop, out.dtype)
+        return out
+
+    def _numbers(self, j: int, parse_text: bool) -> NDArray[Any]:
+        contents = self._contents(self.types[j])
+        if contents and not (parse_text and contents in (TEXT, CATEGORIES)):
+            raise TypeError(self._refusal(j, *contents))
+        values = self._values(j)
+        try:
+            return as_numbers("it", values, parse_text=parse_text)
+        except (TypeError, ValueError) as error:
+            if contents is None and not any(isinstance(value, str | bytes) for value in values):
+                raise type(error)(f"{self._refusal(j, *OTHER)} ({error})") from None
+            message = self._refusal(j, *(contents or TEXT))
+            if parse_text:
+                raise ValueError(f"{message} ({error.__cause__ or error})") from None
+            raise TypeError(message) from None
+
+    def _describe(self, j: int) -> str:
+        return f"column {self.labels[j]!r}, of type {self.types[j]},"
+
+    def _refusal(self, j: int, contents: str, remedy: str) -> str:
+        return f"X must hold real numbers, but {self._describe(j)} has {contents}; {remedy}"
+
+    def _missing(self, j: int) -> ValueError:
+        return ValueError(
+            f"X contains NaN or missing values: {self._describe(j)} is the first with any; "
+            "fill them in, as SimpleImputer does, or drop those rows"
+        )
+
+
+class PandasFrame(Frame):
+    def matrix(self, parse_text: bool) -> Any:
+        sparse = {native for native in set(self.types) if self._leaves_out_zeros(native)}
+        # An entry takes 12 bytes in a sparse matrix and 8 in a dense one.
+        if sparse and 12 * sum(native not in sparse for native in self.types) <= 8 * self.shape[1]:
+            return self._sparse_matrix(sparse, parse_text)
+        return super().matrix(parse_text)
+
+    @staticmethod
+    def _leaves_out_zeros(native_type: Any) -> bool:
+        return str(getattr(native_type, "fill_value", None)) in ZEROS and native_type.kind in "biuf"
+
+    def _sparse_matrix(self, sparse_types: set[Any], parse_text: bool) -> sp.csc_array:
+        """pandas's own conversion takes no dense column, nor a mix of bools and numbers."""
+        values, rows = [], []
+        for j, (_, column) in enumerate(self.native.items()):
+            if self.types[j] in sparse_types:
+                rows.append(column.array.sp_index.to_int_index().indices)
+                values.append(column.array.sp_values)
+            else:
+                numbers = self._numbers(j, parse_text)
+                rows.append(np.flatnonzero(numbers).astype(np.int32))
+                values.append(numbers[rows[-1]])
+        starts = np.cumsum([0, *map(len, rows)])
+        if starts[-1] < 2**31:  # or SciPy would widen the rows to match
+            starts = starts.astype(np.int32)
+        stored = np.concatenate(values, dtype=np.float64), np.concatenate(rows), starts
+        return sp.csc_array(stored, shape=self.shape)
+
+    def _plain_type(self, native_type: Any) -> Any:
+        if native_type.kind not in "biuf":
+            return None
+        if isinstance(native_type, np.dtype):
+            return native_type
+        # A nullable type needs room for NaN. A sparse one has no NumPy twin.
+        twin = getattr(native_type, "numpy_dtype", None)
+        return None if twin is None else np.result_type(twin, np.float32)
+
+    def _plain_columns(self, start: int, stop: int, dtype: Any) -> NDArray[Any]:
+        part = self.native if stop - start == self.shape[1] else self.native.iloc[:, start:stop]
+        if all(isinstance(native, np.dtype) for native in set(self.types[start:stop])):
+            return part.to_numpy(dtype)
+        array = part.to_numpy(dtype, na_value=np.nan)
+        has_nan = np.isnan(array.min(axis=0))
+        if has_nan.any():
+            raise self._missing(start + int(has_nan.argmax()))
+        return array
+
+    def _contents(self, native_type: Any) -> tuple[str, str] | None:
+        if native_type.name == "category":
+            categories = native_type.categories
+            if categories.inferred_type == "string":
+                return CATEGORIES
+            return self._contents(categories.dtype)
+        if native_type.kind in "mM" or native_type.name.startswith("period"):
+            return TIMES
+        return TEXT if native_type.type is str else None
+
+    def _values(self, j: int) -> NDArray[Any]:
+        column = self.native.iloc[:, j]
+        if column.hasnans:
+            raise self._missing(j)
+        return np.asarray(column)
+
+
+class PolarsFrame(Frame):
+    def _plain_type(self, native_type: Any) -> Any:
+        # polars picks the common type itself. That of UInt64 and a signed one is not in NumPy.
+        name = str(native_type)
+        plain = name == "Boolean" or native_type.is_integer() or native_type.is_float()
+        return np.float64 if plain and name not in ("UInt64", "Int128", "UInt128") else None
+
+    def _plain_columns(self, start: int, stop: int, dtype: Any) -> NDArray[Any]:
+        part = self.native if stop - start == self.shape[1] else self.native[:, start:stop]
+        array = part.to_numpy()
+        # A null has become None or NaN, which is quicker to look for than to count nulls.
+        if array.dtype == object or np.isnan(array.min()):
+            for j in np.flatnonzero(part.null_count().row(0)):
+                raise self._missing(start + int(j))
+        return array
+
+    def _contents(self, native_type: Any) -> tuple[str, str] | None:
+        if native_type.is_temporal():
+            return TIMES
+        if native_type.is_nested():
+            return OTHER
+        by_name = {"String": TEXT, "Binary": TEXT, "Categorical": CATEGORIES, "Enum": CATEGORIES}
+        return by_name.get(native_type.base_type().__name__)
+
+    def _values(self, j: int) -> NDArray[Any]:
+        column = self.native.to_series(j)
+        if column.null_count():
+            raise self._missing(j)
+        return (column.cast(float) if column.dtype.is_numeric() else column).to_numpy()
+
+    def _describe(self, j: int) -> str:
+        """An Enum would print all of its categories."""
+        return f"column {self.labels[j]!r}, of type {self.types[j].base_type()},"
+
+
+class ArrowFrame(Frame):
+    def _plain_type(self, native_type: Any) -> Any:
+        types = sys.modules["pyarrow"].types
+        if types.is_boolean(native_type):
+            return np.dtype(bool)
+        if types.is_floating(native_type):
+            return np.dtype(f"float{native_type.bit_width}")
+        return np.dtype(str(native_type)) if types.is_integer(native_type) else None
+
+    def _plain_columns(self, start: int, stop: int, dtype: Any) -> NDArray[Any]:
+        out = np.empty((self.shape[0], stop - start), dtype, order="F")
+        for j in range(start, stop):
+            out[:, j - start] = self._complete_column(j).to_numpy(zero_copy_only=False)
+        return out
+
+    def _contents(self, native_type: Any) -> tuple[str, str] | None:
+        types = sys.modules["pyarrow"].types
+        if types.is_dictionary(native_type):
+            contents = self._contents(native_type.value_type)
+            return CATEGORIES if contents == TEXT else contents
+        if types.is_temporal(native_type):
+            return TIMES
+        if types.is_nested(native_type):
+            return OTHER
+        return TEXT if "string" in str(native_type) or "binary" in str(native_type) else None
+
+    def _values(self, j: int) -> NDArray[Any]:
+        column = self._complete_column(j)
+        if sys.modules["pyarrow"].types.is_decimal(column.type):
+            column = column.cast("float64")
+        return column.to_numpy(zero_copy_only=False)
+
+    def _complete_column(self, j: int) -> Any:
+        column = self.native.column(j)
+        if column.null_count:
+            raise self._missing(j)
+        return column
