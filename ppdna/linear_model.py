@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validation as check
+from ._design import warn_if_misaligned
 from ._estimators import folds as _cv
 from ._estimators import sklearn_names as sk
 from ._estimators import translation as _translation
 from ._estimators.classifier import LinearClassifier
-from ._estimators.scoring import PathScorer, Scoring, check_scoring
+from ._estimators.scoring import DropInRules, PathScorer, Scoring, check_scoring
 from ._estimators.training import TrainingSet, fit_path, warn_of_failures
 from ._problem import Model
 from ._results import Path
@@ -34,7 +35,7 @@ class LogisticRegression(LinearClassifier):
         From 0, ridge, to 1, lasso.
     tol : float
         The relative duality gap is brought to ``tol**2``, kept between 1e-13 and 1e-6.
-        Under ``solver="newton-cholesky"``, which overshoots its tolerance, ``tol**4`` is used.
+        Under "newton-cholesky" and the "newton-cd" solvers, which overshoot, ``tol**4`` is used.
     fit_intercept : bool
         Whether there is an intercept. It is never penalized.
     class_weight : dict or "balanced", optional
@@ -55,6 +56,8 @@ class LogisticRegression(LinearClassifier):
     classes_, n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn.
     """
+
+    _parses_text = True
 
     def __init__(
         self,
@@ -101,11 +104,11 @@ class LogisticRegression(LinearClassifier):
         -------
         self
         """
-        l1_ratio = _translation.l1_ratio_of(self.penalty, self.l1_ratio, "l1_ratio")
-        C = math.inf if self.penalty is None else _translation.check_cost(self.C)
+        C, l1_ratio = self._cost_and_ratio()
+        _translation.warn_if_overruled(self.penalty, self.C, self.l1_ratio)
         warm_start = check.check_flag("warm_start", self.warm_start)
         settings = _translation.settings_of(self)
-        data = TrainingSet(X, y, sample_weight, self.class_weight)
+        data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         path = fit_path(
             data.solver(Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept)),
             _translation.alphas_of([C], data.total_weight()),
@@ -116,6 +119,10 @@ class LogisticRegression(LinearClassifier):
         self._adopt(path[0])
         warn_of_failures([path], enough=_translation.LOOSEST_GAP)
         return self
+
+    def _cost_and_ratio(self) -> tuple[float, float]:
+        l1_ratio = _translation.l1_ratio_of(self.penalty, self.l1_ratio, "l1_ratio")
+        return math.inf if self.penalty is None else _translation.check_cost(self.C), l1_ratio
 
 
 class LogisticRegressionCV(LinearClassifier):
@@ -149,6 +156,10 @@ class LogisticRegressionCV(LinearClassifier):
     coef_, intercept_, classes_, n_features_in_, feature_names_in_
         As in `LogisticRegression`.
     """
+
+    _parses_text = True
+    # `score` only passes the weights on, so the scorer's request for them is enough.
+    __metadata_request__score = {"sample_weight": False}  # noqa: RUF012
 
     def __init__(
         self,
@@ -211,9 +222,9 @@ class LogisticRegressionCV(LinearClassifier):
         refit, legacy = check.check_flag("refit", self.refit), self.use_legacy_attributes
         legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
         settings, n_workers = _translation.settings_of(self), _cv.count_workers(self.n_jobs)
-        data = TrainingSet(X, y, sample_weight, self.class_weight)
+        data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         split_params, score_params = self._route("fit", data.sample_weight, params)
-        scorer = PathScorer(data, self._scoring(), score_params)
+        scorer = PathScorer(data, self._scoring(), DropInRules(), score_params)
         folds = _cv.make_folds(self.cv, data, **split_params)
 
         tasks = [
@@ -234,7 +245,7 @@ class LogisticRegressionCV(LinearClassifier):
         best = by_cost.sum(axis=0).argmax() if refit else by_cost.argmax(axis=1)
         best_cost, best_ratio = np.divmod(best, len(ratios))
         mean = coefs[usable, best_ratio, best_cost].mean(axis=0)
-        coef, intercept = mean[:, : data.n].copy(), mean[:, data.n :].sum(axis=1)
+        coef, intercept = mean[:, : data.n].copy("F"), mean[:, data.n :].sum(axis=1)
         if refit:
             alphas = _translation.alphas_of([Cs[best_cost]], data.total_weight())
             paths += [
@@ -273,7 +284,9 @@ class LogisticRegressionCV(LinearClassifier):
         float
         """
         _, score_params = self._route("score", sample_weight, params)
-        return sk.get_scorer(self._scoring())(self, X, y, **score_params)
+        sk.check_is_fitted(self)
+        warn_if_misaligned(X, y=y, sample_weight=sample_weight)
+        return DropInRules().score(self._scoring(), self, X, y, score_params)
 
     def get_metadata_routing(self) -> Any:
         """What `fit` and `score` pass on to the splitter and the scorer.
@@ -297,10 +310,14 @@ class LogisticRegressionCV(LinearClassifier):
             return routed.splitter.split if method == "fit" else {}, routed.scorer.score
         if params:
             raise ValueError(
-                f"{method} takes {sorted(params)} only after "
-                "sklearn.set_config(enable_metadata_routing=True)"
+                f"passing {sorted(params)} to {method} is only supported if "
+                "enable_metadata_routing=True in sklearn.set_config"
             )
         return {}, weights
+
+    def _cost_and_ratio(self) -> tuple[float, float]:
+        C, l1_ratio = getattr(self, "C_", 1), getattr(self, "l1_ratio_", 0)  # if set by hand
+        return float(np.ravel(C)[0]), float(np.ravel(l1_ratio)[0])
 
     def _scoring(self) -> Scoring:
         return "accuracy" if self.scoring in ("warn", None) else check_scoring(self.scoring)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import ppdna
 from ppdna import linear_model
@@ -34,7 +35,12 @@ def test_a_stored_model_opens_whole(file):
         for model, fresh, then in zip(models, fitted_objects(X, y), probabilities, strict=True):
             assert np.allclose(model.predict_proba(X), then, rtol=0, atol=1e-12)
             assert all(hasattr(model, name) for name in vars(fresh))
+        for model, then in zip(models[2:], probabilities[2:], strict=True):
+            assert np.allclose(model.to_sklearn().predict_proba(X), then, rtol=0, atol=1e-12)
+            assert repr(clone(model)) == repr(model)
+            assert np.allclose(model.fit(X, y).predict_proba(X), then, rtol=0, atol=1e-2)
         solution, path = models[:2]
+        assert np.array_equal(path[1:][0].support, path[1].support)
         assert certificate.objective == pytest.approx(solution.objective, rel=1e-12)
         assert options == ppdna.Options.paper()
         assert np.array_equal(path[1].coef.ravel(), path.coefs[[1]].toarray()[0])

@@ -1,6 +1,7 @@
 """What all the estimators share: prediction from `coef_` and `intercept_`."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,15 +9,17 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 
-from .._design import Design
-from .._design.dense import DenseDesign
-from .._design.sparse import SparseDesign
-from .._prediction import labels_of, margins, probabilities
+from .._design import warn_if_misaligned
+from .._prediction import Samples, as_coefficients, as_samples, labels_of, margins, probabilities
 from .._results import Solution
 from .._types import Floats, MatrixLike
 from .._validation import check_feature_names
 from . import sklearn_names as sk
-from .training import TrainingSet, check_matrix, with_known_shape
+from .export import unfitted_twin
+from .labels import encode_together, weights_to_score
+from .training import TrainingSet, check_matrix, warn_caller, with_known_shape
+
+_refuse_nan = partial(sk.assert_all_finite, input_name="X")
 
 
 class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
@@ -32,6 +35,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     coef_: Any
     intercept_: Floats
     _needs_offset = False
+    _parses_text = False  # whether a column of "0" and "1" counts as numbers
 
     def decision_function(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
         """The margins ``X @ coef_.T + intercept_ + offset``.
@@ -60,8 +64,8 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         -------
         ndarray of shape (m,)
         """
-        positions = labels_of(self._margins(X, offset))
-        return self.classes_[positions]
+        positions = labels_of(self._decide(X, offset))
+        return np.asarray(self.classes_)[positions]
 
     def predict_proba(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
         """The probability of each class.
@@ -75,7 +79,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         -------
         ndarray of shape (m, len(classes_))
         """
-        return probabilities(self._margins(X, offset))
+        return probabilities(self._decide(X, offset))
 
     def predict_log_proba(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
         """The logarithm of `predict_proba`, finite even where that rounds to 0.
@@ -89,8 +93,47 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         -------
         ndarray of shape (m, len(classes_))
         """
-        z = self._margins(X, offset)
+        z = self._decide(X, offset)
         return log_expit(np.hstack((-z, z))) if z.shape[1] == 1 else log_softmax(z, axis=1)
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy of `predict`.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            The test data.
+
+        Returns
+        -------
+        float
+        """
+        return self._accuracy(X, y, sample_weight, self.predict(X))
+
+    def to_sklearn(self) -> Any:
+        """This model as scikit-learn's own class, for tools such as skl2onnx, MLflow and eli5.
+
+        Returns
+        -------
+        sklearn.linear_model.LogisticRegression
+            Fitted, with copies of the coefficients, so it predicts the same without ppdna. Its `C`
+            and L1 ratio are those of the fit; it has no terms for our other model options.
+        """
+        sk.check_is_fitted(self)
+        if self._needs_offset:
+            warnings.warn(
+                "The model was fitted with an offset, which scikit-learn's class cannot take. Add "
+                "it to the result of decision_function.",
+                stacklevel=2,
+            )
+        twin = unfitted_twin(self, *self._cost_and_ratio())
+        twin.coef_ = np.array(self._dense_coef(), dtype=np.float64, ndmin=2, order="F")
+        twin.intercept_ = np.full(len(twin.coef_), np.ravel(self.intercept_), dtype=np.float64)
+        twin.classes_, twin.n_features_in_ = np.array(self.classes_), twin.coef_.shape[1]
+        twin.n_iter_ = np.array([np.max(getattr(self, "n_iter_", 0))], dtype=np.int32)
+        if hasattr(self, "feature_names_in_"):
+            twin.feature_names_in_ = np.array(self.feature_names_in_, dtype=object)
+        return twin
 
     def sparsify(self) -> Self:
         """Store `coef_` as a SciPy CSR matrix.
@@ -116,54 +159,81 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         return self
 
     def _dense_coef(self) -> Floats:
-        return self.coef_.toarray() if sp.issparse(self.coef_) else np.asarray(self.coef_)
+        return self.coef_.toarray(order="F") if sp.issparse(self.coef_) else np.asarray(self.coef_)
+
+    def _cost_and_ratio(self) -> tuple[float, float]:
+        """The penalty of the fit, as scikit-learn's C and l1_ratio."""
+        raise NotImplementedError
+
+    def _decide(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
+        """A column for each output of `decision_function`, which a subclass may have replaced."""
+        keywords = {} if offset is None else {"offset": offset}
+        z = np.asarray(self.decision_function(X, **keywords))
+        return z.reshape(len(z), -1)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
-        sk.check_is_fitted(self)
-        design = check_matrix(X)
-        self._check_features(X, design)
-        if self._needs_offset and offset is None:
-            warnings.warn(
+        if not hasattr(self, "coef_"):  # scikit-learn's check takes as long as one row's product
+            sk.check_is_fitted(self)
+        samples = as_samples(X, partial(check_matrix, parse_text=self._parses_text))
+        self._check_features(X, samples)
+        if offset is not None:
+            warn_if_misaligned(X, offset=offset)
+        elif self._needs_offset:
+            warn_caller(
                 "The model was fitted with an offset, but predicts without one, as it would in "
-                "GridSearchCV. Pass offset, or offset=0 if that is meant.",
-                stacklevel=3,
+                "GridSearchCV. Pass offset, or offset=0 if that is meant."
             )
-        # Out of memory only the columns in use are read, and so only they are checked.
-        if isinstance(design, SparseDesign):
-            sk.assert_all_finite(design.values, input_name="X")
-        elif isinstance(design, DenseDesign) and not design.remote:
-            sk.assert_all_finite(design.X, input_name="X")
-        coef = self._dense_coef()
-        intercepts = np.broadcast_to(self.intercept_, (1, len(coef)))
-        return margins(design, sp.csr_array(coef.reshape(1, -1)), intercepts, offset)[0]
+        coefs = as_coefficients(self.coef_)
+        intercepts = np.full((1, coefs.shape[0]), self.intercept_, dtype=np.float64)
+        return margins(samples, coefs, intercepts, offset, _refuse_nan)[0]
+
+    def _accuracy(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, predicted: ArrayLike
+    ) -> float:
+        warn_if_misaligned(X, y=y, sample_weight=sample_weight)
+        # With the classes among them, even labels that are all alike can be encoded.
+        _, ours, theirs = encode_together(np.concatenate((self.classes_, predicted)), y)
+        ours = ours[len(self.classes_) :]
+        if len(theirs) != len(ours):
+            raise ValueError(f"y has length {len(theirs)}, but X has {len(ours)} rows")
+        weights = weights_to_score(sample_weight, len(ours))
+        return sk.accuracy_score(theirs, ours, sample_weight=weights)
 
     def _record_features(self, data: TrainingSet) -> None:
         """Call this once the fit has succeeded, or old coefficients would take the new names."""
         if isinstance(data.X, np.ndarray) or sp.issparse(data.X):  # no names to look for
             self.__dict__.pop("feature_names_in_", None)
         else:
-            sk.validate_data(self, with_known_shape(data.X, data.design), skip_check_array=True)
+            sk.validate_data(
+                self, with_known_shape(data.X, data.design.shape), skip_check_array=True
+            )
         self.n_features_in_, self._needs_offset = data.n, data.offset is not None
         if data.design.feature_names:
             self.feature_names_in_ = np.array(data.design.feature_names, dtype=object)
 
-    def _check_features(self, X: MatrixLike, design: Design) -> None:
-        names, fitted = design.feature_names, getattr(self, "feature_names_in_", None)
+    def _check_features(self, X: MatrixLike, samples: Samples) -> None:
+        names, fitted = samples.feature_names, getattr(self, "feature_names_in_", None)
         if fitted is not None and names == tuple(fitted):
             return
+        n, is_unnamed = samples.shape[1], isinstance(X, np.ndarray) or sp.issparse(X)
+        if fitted is None and is_unnamed and n == getattr(self, "n_features_in_", n):
+            return
         # scikit-learn has the error that its users expect, but does not find every frame's names.
-        sk.validate_data(self, with_known_shape(X, design), reset=False, skip_check_array=True)
+        X = with_known_shape(X, samples.shape)
+        sk.validate_data(self, X, reset=False, skip_check_array=True)
         check_feature_names(names, fitted)
 
     def _previous_model(self, data: TrainingSet) -> tuple[Floats, Floats] | None:
         """A warm start, if the last fit had this shape."""
-        if not hasattr(self, "coef_") or self.coef_.shape != (data.n_outputs, data.n):
+        if not hasattr(self, "coef_"):
             return None
-        return self._dense_coef(), self.intercept_
+        coef = np.atleast_2d(self._dense_coef())
+        return (coef, self.intercept_) if coef.shape == (data.n_outputs, data.n) else None
 
     def _adopt(self, solution: Solution) -> None:
         self.classes_ = solution.classes
-        self.coef_ = np.atleast_2d(solution.coef)
+        # As in scikit-learn, a feature's coefficients are adjacent, which suits sparse rows.
+        self.coef_ = np.asfortranarray(np.atleast_2d(solution.coef))
         self.intercept_ = np.atleast_1d(solution.intercept)
         # scikit-learn wants at least 1, so proving the start optimal counts as an iteration.
         self.n_iter_: Any = np.array([max(solution.n_outer, 1)], dtype=np.int32)

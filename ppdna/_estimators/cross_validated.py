@@ -15,9 +15,10 @@ from .._solver.settings import check_settings
 from .._types import MatrixLike
 from . import folds as _cv
 from . import sklearn_names as sk
-from .scoring import PathScorer, Scoring, check_scoring
+from .scoring import OwnRules, PathScorer, Scoring, check_scoring
 from .single import CertifiedClassifier
 from .training import TrainingSet, fit_path, warn_of_failures
+from .translation import cost_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +162,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             if bar is not None:
                 bar.total = bar.n + len(folds) * len(path)
             tasks = [_cv.Task(fold, self._model(), path.alphas) for fold in folds]
-            scorer = PathScorer(data, scoring)
+            scorer = PathScorer(data, scoring, OwnRules())
             fold_paths, scores = _cv.run_tasks(tasks, scorer, settings, n_workers, advance)
 
         weights = np.ones(data.m) if data.sample_weight is None else data.sample_weight
@@ -173,6 +174,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.cv_mean_, self.cv_se_ = _cv.mean_and_error(scores[usable], sizes[usable])
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
         self._choose_alpha()
+        self._C = cost_of(self.alpha_, data.total_weight())
         warn_of_failures([path, *fold_paths])
         return self
 

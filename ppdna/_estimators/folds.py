@@ -12,15 +12,16 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .. import _validation as check
-from .._machine.threads import thread_limit
+from .._design import warn_if_misaligned
+from .._machine.threads import thread_budget, thread_limit
 from .._problem import Model
 from .._results import Path
 from .._solver.settings import Settings
 from .._types import Floats, Indices
 from . import sklearn_names as sk
+from .absent_classes import absent_classes
 from .scoring import PathScorer
 from .training import TrainingSet, fit_path, with_known_shape
 
@@ -47,12 +48,13 @@ def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
     groups = split_params.get("groups")
     if groups is not None and np.shape(groups)[:1] != (data.m,):
         raise ValueError(f"groups has shape {np.shape(groups)}, but X has {data.m} rows")
+    warn_if_misaligned(data.X, groups=groups)
     labels = data.classes[data.codes]
     if cv is None or isinstance(cv, Integral):
         labels = data.codes  # which a splitter takes, whatever the labels' type
         n_folds = 5 if cv is None else check.check_count("cv", cv, least=2)
         cv = (sk.StratifiedKFold if groups is None else sk.StratifiedGroupKFold)(n_folds)
-    X, rows = with_known_shape(data.X, data.design), np.arange(data.m)
+    X, rows = with_known_shape(data.X, data.design.shape), np.arange(data.m)
     try:
         splits = sk.check_cv(cv).split(X, labels, **split_params)
         folds = [Fold(rows[train], rows[test]) for train, test in splits]
@@ -65,17 +67,25 @@ def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
         ) from error
     if not folds:
         raise ValueError("cv gave no folds; a generator is used up by one fit, so pass a list")
-    for number, fold in enumerate(folds):
-        totals = np.bincount(data.codes, fold.weights(data))
-        if not totals.all():
-            code = totals.argmin()
-            raise ValueError(
-                f"cv leaves fold {number} no training sample of class "
-                f"{data.classes.tolist()[code]!r} with any weight (y has "
-                f"{np.count_nonzero(data.codes == code)} of that class). Each class needs two "
-                "samples or more, and a splitter that spreads them over the folds."
-            )
+    _check_training_rows(folds, data)
     return folds
+
+
+def _check_training_rows(folds: list[Fold], data: TrainingSet) -> None:
+    present, lost = ~absent_classes(data.codes, data.weights), []
+    for number, fold in enumerate(folds):
+        weights = fold.weights(data)
+        if not weights.any():
+            raise ValueError(f"cv leaves fold {number} no training sample with any weight")
+        lost.append(present & absent_classes(data.codes, weights))
+    if np.any(lost):
+        warnings.warn(
+            f"cv leaves {np.any(lost, axis=1).sum()} of {len(folds)} folds no training sample of "
+            f"a class: {data.classes[np.any(lost, axis=0)].tolist()}. There it cannot be "
+            "predicted, which lowers the scores and widens their standard error. Each class needs "
+            "two samples or more, and a splitter that spreads them over the folds.",
+            stacklevel=4,
+        )
 
 
 def count_workers(n_jobs: int | None) -> int:
@@ -103,22 +113,23 @@ def run_tasks(
             with lock:
                 on_progress(n_alphas)
 
+    # The workers share X, and the solver releases the GIL. They divide its threads among them.
+    n_workers = min(n_workers, len(tasks))
+    n_threads = max(1, thread_limit() // n_workers)
+
     def run(task: Task) -> tuple[Path, Floats]:
-        solver = data.solver(task.model, task.fold.weights(data))
-        path = fit_path(solver, task.alphas, settings, on_progress=advance)
-        with sk.config_context(**config):  # which each thread has its own of
+        with thread_budget(n_threads), sk.config_context(**config):  # each is of one thread
+            solver = data.solver(task.model, task.fold.weights(data))
+            path = fit_path(solver, task.alphas, settings, on_progress=advance)
             return path, scorer(path, task.fold.test)
 
-    n_workers = min(n_workers, len(tasks))
     if n_workers == 1:
         results = [run(task) for task in tasks]
     else:
-        # Threads share X, and the solver releases the GIL. They divide BLAS's threads among them.
-        with threadpool_limits(max(1, thread_limit() // n_workers), user_api="blas"):
-            try:
-                results = sk.Parallel(n_workers, require="sharedmem")(map(sk.delayed(run), tasks))
-            finally:
-                abandoned.set()
+        try:
+            results = sk.Parallel(n_workers, require="sharedmem")(map(sk.delayed(run), tasks))
+        finally:
+            abandoned.set()
     return [path for path, _ in results], np.array([scores for _, scores in results])
 
 

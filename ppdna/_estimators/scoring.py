@@ -1,5 +1,6 @@
 """The scores of a whole path on held-out rows, from one product with X. Greater is better."""
 
+import copy
 from collections.abc import Callable, Mapping
 from inspect import isfunction, signature
 from typing import Any, NoReturn
@@ -16,6 +17,7 @@ from .._results import Path
 from .._types import Floats, Indices, MatrixLike
 from . import sklearn_names as sk
 from .classifier import LinearClassifier
+from .labels import encode_together, for_metrics, weights_to_score
 from .training import TrainingSet
 
 Scoring = str | Callable[..., float]
@@ -73,7 +75,7 @@ class _FoldModel(LinearClassifier):
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         rows, z = self._held_out
         if offset is None and X is rows:
-            return z
+            return z.copy()  # a scorer may change what it is given
         if offset is None and self._needs_offset:
             raise ValueError(
                 "scoring must predict for the whole X that it is given, since only for those rows "
@@ -96,24 +98,79 @@ def check_scoring(scoring: Any) -> Scoring:
     )
 
 
-def _named_scorer(name: str, classes: np.ndarray) -> tuple[Callable[..., float], np.ndarray]:
-    """The scorer, and the classes as it is to see them."""
-    scorer, codes = sk.get_scorer(name), np.arange(len(classes))  # the scorer is a copy
-    arguments = signature(scorer._score_func).parameters
-    if "labels" in arguments:  # as held-out rows may lack a class
-        scorer._kwargs = scorer._kwargs | {"labels": codes}
-    # "f1" takes 1 for the positive class, which as a code it is. An absolute error needs values.
-    needs_values = classes.dtype.kind in "iuf" and not {"labels", "pos_label"} & set(arguments)
-    return scorer, classes if needs_values and not (classes % 1).any() else codes
+def _metric_arguments(scorer: Any) -> set[str]:
+    """Of the metric inside a scorer from `make_scorer`. Any other scorer has none."""
+    return set(signature(scorer._score_func).parameters) if hasattr(scorer, "_kwargs") else set()
+
+
+def _with_defaults(scorer: Any, defaults: dict[str, Any]) -> Any:
+    """A copy that passes these to its metric, where that takes them and was not given them."""
+    taken = {name: defaults[name] for name in _metric_arguments(scorer) & defaults.keys()}
+    if taken:
+        scorer = copy.copy(scorer)
+        scorer._kwargs = taken | scorer._kwargs
+    return scorer
+
+
+class OwnRules:
+    """How a scorer sees the classes in our own estimator: by name, the last is positive."""
+
+    def classes(self, scoring: Scoring, classes: np.ndarray) -> np.ndarray:
+        """Any labels can have a named scorer, but another scorer may look for the real ones."""
+        return for_metrics(classes) if isinstance(scoring, str) else classes
+
+    def scorer(self, scoring: Scoring, classes: np.ndarray) -> Callable[..., float]:
+        """For held-out rows, which may lack a class."""
+        if not isinstance(scoring, str):
+            return scoring
+        positive = {"pos_label": classes[-1]} if len(classes) == 2 else {}
+        return _with_defaults(sk.get_scorer(scoring), {"labels": classes, **positive})
+
+
+class DropInRules(OwnRules):
+    """As in the folds of scikit-learn's `LogisticRegressionCV`, for scorer objects too."""
+
+    def scorer(self, scoring: Scoring, classes: np.ndarray) -> Callable[..., float]:
+        return _with_defaults(self._with_positive_class(scoring, classes), {"labels": classes})
+
+    def _with_positive_class(self, scoring: Scoring, classes: np.ndarray) -> Any:
+        """The last of two. A metric that takes no `labels` keeps its default, if that is one."""
+        scorer = sk.get_scorer(scoring)
+        arguments = _metric_arguments(scorer)
+        if len(classes) != 2 or "pos_label" not in arguments:
+            return scorer
+        if "labels" not in arguments and scorer._get_pos_label() in classes.tolist():
+            return scorer
+        return _with_defaults(scorer, {"pos_label": classes[-1]})
+
+    def score(
+        self, scoring: Scoring, model: Any, X: MatrixLike, y: ArrayLike, params: Mapping[str, Any]
+    ) -> float:
+        """The score of a fitted model, with the positive class that its folds had."""
+        if isinstance(scoring, str):
+            classes, known, codes = encode_together(np.asarray(model.classes_), y)
+            classes, model = self.classes(scoring, classes), copy.copy(model)
+            model.classes_, y = classes[known], classes[codes]
+            if "sample_weight" in params:
+                params = {
+                    **params,
+                    "sample_weight": weights_to_score(params["sample_weight"], len(y)),
+                }
+        scorer = self._with_positive_class(scoring, np.asarray(model.classes_))
+        return scorer(model, X, y, **params)
 
 
 class PathScorer:
     """Scores paths on rows of one training set. `params` go to the scorer, cut to those rows."""
 
     def __init__(
-        self, data: TrainingSet, scoring: Scoring, params: Mapping[str, Any] | None = None
+        self,
+        data: TrainingSet,
+        scoring: Scoring,
+        rules: OwnRules,
+        params: Mapping[str, Any] | None = None,
     ) -> None:
-        self.data, self.scoring = data, scoring
+        self.data, self.scoring, self.rules = data, scoring, rules
         self.params = dict({"sample_weight": data.sample_weight} if params is None else params)
         self.params = {name: value for name, value in self.params.items() if value is not None}
         self._in_memory: Any = None
@@ -126,8 +183,8 @@ class PathScorer:
 
     def __call__(self, path: Path, test: Indices) -> Floats:
         data = self.data
-        params = {name: self._cut(value, test) for name, value in self.params.items()}
-        weights = np.broadcast_to(np.ravel(params.get("sample_weight", 1.0)), len(test))
+        weights = self._cut(self.params.get("sample_weight", 1.0), test)
+        weights = np.broadcast_to(np.ravel(weights), len(test))
         if not weights.any():
             return np.full(len(path), np.nan)
         if self._in_memory is None:  # row numbers stand in for rows that must not be loaded
@@ -137,32 +194,24 @@ class PathScorer:
             z = path._margins(rows)
         if data.offset is not None:
             z = z + data.offset.T[test]
-        if not isinstance(self.scoring, str):
-            return self._one_by_one(self.scoring, data.classes, path, test, rows, z, params)
-        if self.scoring in _WHOLE_PATH and (self.scoring != "roc_auc" or data.n_outputs == 1):
-            return _WHOLE_PATH[self.scoring](z, data.codes[test], weights)
-        scorer, classes = _named_scorer(self.scoring, data.classes)
-        return self._one_by_one(scorer, classes, path, test, rows, z, params)
+        name = self.scoring if isinstance(self.scoring, str) else None
+        if name in _WHOLE_PATH and (name != "roc_auc" or data.n_outputs == 1):
+            return _WHOLE_PATH[name](z, data.codes[test], weights)
+        return self._one_by_one(path, test, rows, z)
 
     def _cut(self, value: Any, test: Indices) -> Any:
         has_rows = hasattr(value, "__len__") and np.shape(value)[:1] == (self.data.m,)
         return np.asarray(value)[test] if has_rows else value
 
-    def _one_by_one(
-        self,
-        scorer: Callable[..., float],
-        classes: np.ndarray,
-        path: Path,
-        test: Indices,
-        rows: MatrixLike,
-        z: Floats,
-        params: Mapping[str, Any],
-    ) -> Floats:
-        scores, labels = np.empty(len(path)), classes[self.data.codes[test]]
+    def _one_by_one(self, path: Path, test: Indices, rows: MatrixLike, z: Floats) -> Floats:
+        """Each call gets labels and weights of its own, which the scorer is free to change."""
+        classes = self.rules.classes(self.scoring, self.data.classes)
+        scorer, scores = self.rules.scorer(self.scoring, classes), np.empty(len(path))
         for k, solution in enumerate(path):
             model = _FoldModel()
             model._adopt(solution)
-            model.classes_, model.n_features_in_ = classes, self.data.n
+            model.classes_, model.n_features_in_ = classes.copy(), self.data.n
             model._held_out, model._needs_offset = (rows, z[k]), self.data.offset is not None
-            scores[k] = scorer(model, rows, labels, **params)
+            params = {name: self._cut(value, test) for name, value in self.params.items()}
+            scores[k] = scorer(model, rows, classes[self.data.codes[test]], **params)
         return scores

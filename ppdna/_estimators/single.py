@@ -10,15 +10,16 @@ from .._problem import Model
 from .._results import Solution
 from .._solver.settings import check_settings
 from .._types import MatrixLike
-from . import sklearn_names as sk
 from .classifier import LinearClassifier
 from .training import TrainingSet, fit_path, warn_of_failures
+from .translation import cost_of
 
 
 class CertifiedClassifier(LinearClassifier):
     """What our own two estimators share: the model options, and the proof of the fit."""
 
     l1_ratio: float
+    _C = 1.0  # of a model that was set by hand, or stored before its fit recorded this
 
     @property
     def penalty(self) -> str:
@@ -44,10 +45,14 @@ class CertifiedClassifier(LinearClassifier):
         -------
         float
         """
-        return sk.accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight)
+        keywords = {} if offset is None else {"offset": offset}
+        return self._accuracy(X, y, sample_weight, self.predict(X, **keywords))
 
     def _model(self) -> Model:
         return Model.among(vars(self))
+
+    def _cost_and_ratio(self) -> tuple[float, float]:
+        return self._C, self.l1_ratio
 
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
@@ -148,5 +153,6 @@ class SparseLogisticRegression(CertifiedClassifier):
         path = fit_path(data.solver(self._model()), [alpha], settings, start)
         self._record_features(data)
         self._adopt(path[0])
+        self._C = cost_of(alpha, data.total_weight())
         warn_of_failures([path])
         return self

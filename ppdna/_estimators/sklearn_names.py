@@ -5,6 +5,7 @@ try:
     from sklearn import config_context, get_config
     from sklearn.base import BaseEstimator, ClassifierMixin
     from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
+    from sklearn.linear_model import LogisticRegression
     from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
     from sklearn.utils import assert_all_finite, check_array, metadata_routing
@@ -19,6 +20,7 @@ __all__ = [
     "ClassifierMixin",
     "ConvergenceWarning",
     "DataConversionWarning",
+    "LogisticRegression",
     "Parallel",
     "StratifiedGroupKFold",
     "StratifiedKFold",

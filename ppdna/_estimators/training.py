@@ -1,5 +1,6 @@
 """The estimators' door to the solver: data checked once, and fitted as often as needed."""
 
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _reporting
 from .. import _validation as check
-from .._design import Design, as_design, is_dask_collection
+from .._design import Design, as_design, is_dask_collection, warn_if_misaligned
 from .._options import DEFAULT_OPTIONS
 from .._problem import Model, Problem
 from .._results import Path
@@ -19,16 +20,25 @@ from .._solver.path import PathSolver
 from .._solver.settings import Settings
 from .._types import Floats, MatrixLike, Status
 from . import sklearn_names as sk
+from .absent_classes import absent_classes, solver_without
 
 
 class ConvergenceWarning(_reporting.ConvergenceWarning, sk.ConvergenceWarning):
     """Caught by a filter that was written for either library."""
 
 
-def check_matrix(X: MatrixLike) -> Design:
+def warn_caller(message: str) -> None:
+    """Warn at the caller's line, however many of our methods lie between."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("ppdna."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def check_matrix(X: MatrixLike, parse_text: bool = False) -> Design:
     """`as_design`, whose errors also carry the words and types that scikit-learn's users expect."""
     try:
-        return as_design(X)
+        return as_design(X, parse_text=parse_text)
     except (TypeError, ValueError) as ours:
         # scikit-learn would trust a malformed sparse matrix, and would load a Dask array.
         if sp.issparse(X) or is_dask_collection(X):
@@ -40,9 +50,9 @@ def check_matrix(X: MatrixLike) -> Design:
         raise
 
 
-def with_known_shape(X: MatrixLike, design: Design) -> MatrixLike:
+def with_known_shape(X: MatrixLike, shape: tuple[int, int]) -> MatrixLike:
     """X, or a stand-in with no memory for a Dask array, which may not know its own shape."""
-    return np.broadcast_to(0, design.shape) if is_dask_collection(X) else X
+    return np.broadcast_to(0, shape) if is_dask_collection(X) else X
 
 
 class TrainingSet:
@@ -59,10 +69,11 @@ class TrainingSet:
         sample_weight: ArrayLike | None = None,
         class_weight: Mapping[Any, float] | str | None = None,
         offset: ArrayLike | None = None,
+        parse_text: bool = False,
     ) -> None:
         if y is None:
             raise ValueError("fit requires y to be passed, but the target y is None")
-        self.X, self.design = X, check_matrix(X)
+        self.X, self.design = X, check_matrix(X, parse_text)
         self.m, self.n = self.design.shape
         self.classes, self.codes = check.encode_labels(y, self.m)
         if np.asarray(y).ndim == 2:
@@ -76,17 +87,22 @@ class TrainingSet:
         self.sample_weight: Floats | None = None
         if sample_weight is not None:
             given = check.as_floats("sample_weight", sample_weight)
-            check.check_weights(given, self.classes, self.codes)
+            # As if of one class, since here a class may have no weight.
+            check.check_weights(given, self.classes[:1], np.zeros_like(self.codes))
             self.sample_weight = np.broadcast_to(given.ravel(), self.m)
         self.weights = self.sample_weight
         if class_weight is not None:
             factors = self._class_factors(class_weight)[self.codes]
             self.weights = factors if self.weights is None else factors * self.weights
+            if not self.weights.any():
+                raise ValueError("class_weight leaves no sample with any weight")
+        warn_if_misaligned(X, y=y, sample_weight=sample_weight, offset=offset)
 
     def _class_factors(self, class_weight: Mapping[Any, float] | str) -> Floats:
         if isinstance(class_weight, str) and class_weight == "balanced":
             totals = np.bincount(self.codes, self.sample_weight)
-            return totals.mean() / totals
+            present = totals > 0
+            return totals[present].mean() / np.where(present, totals, np.inf)
         if not isinstance(class_weight, Mapping):
             raise ValueError(
                 f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
@@ -99,7 +115,7 @@ class TrainingSet:
             )
         return np.array(
             [
-                check.check_positive(f"class_weight[{label!r}]", class_weight.get(label, 1.0))
+                check.check_number(f"class_weight[{label!r}]", class_weight.get(label, 1.0))
                 for label in labels
             ]
         )
@@ -109,13 +125,16 @@ class TrainingSet:
 
     def solver(self, model: Model, weights: Floats | None = None) -> PathSolver:
         """A solver for these model options, with other weights if some rows are held out."""
-        model = model._replace(
-            sample_weight=self.weights if weights is None else weights,
-            offset=None if self.offset is None else self.offset.T,
-        )
-        problem = Problem(self.design, self.codes, model)
-        problem.classes = self.classes
-        return PathSolver(problem, DEFAULT_OPTIONS)
+        weights = self.weights if weights is None else weights
+        offset = None if self.offset is None else self.offset.T
+        model = model._replace(sample_weight=weights, offset=offset)
+        absent = absent_classes(self.codes, weights)
+        if absent.any():
+            solver = solver_without(absent, self.design, self.codes, model)
+        else:
+            solver = PathSolver(Problem(self.design, self.codes, model), DEFAULT_OPTIONS)
+        solver.problem.classes = self.classes
+        return solver
 
 
 def fit_path(

@@ -1,6 +1,7 @@
 """From the arguments of scikit-learn's classes to those of our solver."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from .. import _validation as check
 from .._solver.settings import Settings, check_settings
 from .._types import Floats
 
-SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+EXACT_NEWTON = ("newton-cholesky", "newton-cd", "newton-cd-gram")
+SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", *EXACT_NEWTON, "sag", "saga")
 LOOSEST_GAP, TIGHTEST_GAP = 1e-6, 1e-13
 LEAST_MAX_ITER = 500
 
@@ -22,7 +24,7 @@ def settings_of(estimator: Any) -> Settings:
     # Their tol bounds a gradient or a step, and the objective's error goes as its square.
     tol = min(check.check_number("tol", estimator.tol), 1)
     # An exact Newton step from there squares it again.
-    power = 4 if estimator.solver == "newton-cholesky" else 2
+    power = 4 if estimator.solver in EXACT_NEWTON else 2
     gap = min(max(tol**power, TIGHTEST_GAP), LOOSEST_GAP)
     max_iter = max(check.check_count("max_iter", estimator.max_iter, least=0), LEAST_MAX_ITER)
     return check_settings(gap, max_iter, estimator.verbose)
@@ -36,6 +38,18 @@ def l1_ratio_of(penalty: str | None, l1_ratio: float | None, name: str) -> float
         raise ValueError(f"{name} must be given when penalty is 'elasticnet'")
     ratio = 0.0 if l1_ratio is None else check.check_number(name, l1_ratio, 0, 1)
     return ratio if penalty in ("deprecated", "elasticnet") else float(penalty == "l1")
+
+
+def warn_if_overruled(penalty: str | None, C: float, l1_ratio: float | None) -> None:
+    """Of an argument that is not at its default, and that `penalty` leaves with no effect."""
+    if penalty is None and C not in (1, math.inf):
+        warnings.warn(f"Setting penalty=None will ignore the C of {C}.", stacklevel=3)
+    if penalty in ("l1", "l2") and l1_ratio not in (None, 0, float(penalty == "l1")):
+        warnings.warn(
+            f"Inconsistent values: penalty={penalty} with l1_ratio={l1_ratio}. The ratio is "
+            "ignored; leave penalty out to use it.",
+            stacklevel=3,
+        )
 
 
 def check_cost(C: float) -> float:
@@ -54,3 +68,7 @@ def check_costs(Cs: Any) -> Floats:
 def alphas_of(Cs: ArrayLike, total_weight: float) -> Floats:
     """C multiplies the sum of the losses, where alpha stands beside their mean."""
     return 1 / np.asarray(Cs, dtype=np.float64) / total_weight
+
+
+def cost_of(alpha: float, total_weight: float) -> float:
+    return 1 / alpha / total_weight if alpha else math.inf

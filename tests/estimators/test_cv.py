@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import ppdna
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
+from ppdna._machine.threads import thread_limit
 from tests.helpers import make_data
 
 ALPHAS = [1.0, 0.1, 0.03, 0.004]
@@ -151,28 +152,29 @@ def test_two_positives_in_five_folds():
     with pytest.warns(UserWarning, match="undefined in 3 of 5 folds"):
         fit = validate(X, y, scoring="roc_auc")
     assert_allclose(fit.cv_mean_, np.nanmean(fit.cv_scores_, axis=0))
-    with pytest.raises(ValueError, match="fold 0 no training sample of class True"):
+    with pytest.warns(UserWarning, match=r"1 of 5 folds no training sample of a class: \[True"):
         validate(X, y, cv=KFold(5))
     with pytest.raises(ValueError, match="undefined in every fold"):
         validate(X, y, scoring="roc_auc", cv=[(np.arange(50), np.arange(50, 90))])
 
 
-def test_threads_divide_the_limit_and_change_nothing():
+def test_threads_divide_the_limit_and_leave_blas_alone():
     X, y = make_data()
     seen = set()
 
-    def limits():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    def blas_limits():
+        return tuple(pool["num_threads"] for pool in threadpool_info())
 
     def spy(estimator, X, y):
-        seen.add((threading.current_thread() is threading.main_thread(), *limits()))
+        is_main = threading.current_thread() is threading.main_thread()
+        seen.add((is_main, thread_limit(), blas_limits()))
         return -log_loss(y, estimator.predict_proba(X))
 
     with threadpool_limits(2, user_api="blas"):
-        before = limits()
+        before = blas_limits()
         threaded = validate(X, y, cv=2, scoring=spy, n_jobs=2)
-        assert limits() == before
-    assert seen == {(False, 1)}
+        assert blas_limits() == before
+    assert seen == {(False, 1, before)}
     assert_allclose(threaded.cv_scores_, validate(X, y, cv=2).cv_scores_, rtol=1e-10)
 
 

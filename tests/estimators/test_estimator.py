@@ -188,7 +188,7 @@ def test_bad_data_is_named(estimator):
         ((X, X[:, 0]), "y is continuous"),
         ((X, 0 * y), "y has only one class"),
         ((X, y, -np.ones(90)), "sample_weight must not be negative"),
-        ((X, y, y), "sample_weight gives class 0 no weight"),
+        ((X, y, 0 * y), "sample_weight is zero for every sample"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             estimator.fit(*arguments)

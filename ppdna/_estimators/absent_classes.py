@@ -1,0 +1,66 @@
+"""Fits in which a class has no weight, as a bootstrap sample or a fold may leave it.
+
+The model keeps its output for that class. With an intercept, the objective only nears its infimum
+as the class's probability goes to 0. So the class is lent a trace of weight: too little to change
+the objective or its bound in float64, but enough to stop its intercept at a probability near TRACE.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._design import Design
+from .._options import DEFAULT_OPTIONS
+from .._problem import Model, Problem
+from .._results import Path
+from .._solver.path import PathSolver
+from .._types import Floats, Indices, Mask, Status
+
+# An absent class's weight, beside that of the lightest class that is present.
+TRACE = 1e-20
+# A class that is lighter than this beside the heaviest row counts as absent. Its trace must stay
+# above 1e-100, where `Problem` rounds weights to 0.
+LEAST_WEIGHT = 1e-70
+
+
+def absent_classes(codes: Indices, weights: Floats | None) -> Mask:
+    if weights is None:
+        return np.zeros(codes.max() + 1, dtype=bool)
+    return np.bincount(codes, weights / weights.max()) < LEAST_WEIGHT
+
+
+class _ProblemWithTraces(Problem):
+    def __init__(self, design: Design, codes: Indices, model: Model, absent: Mask) -> None:
+        self._lent = absent[codes]
+        weights = np.asarray(model.sample_weight)
+        weights = weights / weights.max()
+        traces = TRACE * np.bincount(codes, weights)[~absent].min() / np.bincount(codes)
+        weights[self._lent] = traces[codes[self._lent]]
+        super().__init__(design, codes, model._replace(sample_weight=weights))
+
+    def _measure_columns(self) -> Floats:
+        """Without the traces. A column that varies only there is constant, not finely scaled."""
+        weights, self.weights = self.weights, np.where(self._lent, 0, self.weights)
+        deviation = super()._measure_columns()
+        self.weights = weights
+        return deviation
+
+
+class _OneClassSolver(PathSolver):
+    """The intercept alone takes the objective to its infimum, 0."""
+
+    def solve(self, *args: Any, **kwargs: Any) -> Path:
+        path = super().solve(*args, **kwargs)
+        converged: Status = "converged"
+        # The objective is within rounding of that, but a relative gap from 0 is always 1.
+        return replace(path, gaps=np.ones(len(path)), statuses=(converged,) * len(path))
+
+
+def solver_without(absent: Mask, design: Design, codes: Indices, model: Model) -> PathSolver:
+    """A solver for a model whose sample weights are 0 in the `absent` classes."""
+    problem = _ProblemWithTraces(design, codes, model, absent)  # which checks the options
+    if np.count_nonzero(~absent) > 1 or not problem.intercept:
+        return PathSolver(problem, DEFAULT_OPTIONS)
+    no_features = model._replace(penalty_factor=np.inf)
+    return _OneClassSolver(_ProblemWithTraces(design, codes, no_features, absent), DEFAULT_OPTIONS)

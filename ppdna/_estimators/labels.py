@@ -1,0 +1,44 @@
+"""Labels as scikit-learn's metrics take them, which is less freely than `fit` does."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _validation as check
+from .._types import Floats, Indices
+
+
+def for_metrics(classes: NDArray[Any]) -> NDArray[Any]:
+    """The classes if they are whole numbers, which a metric may need, else positions."""
+    plain = np.array(classes.tolist()) if classes.dtype == object else classes
+    if plain.dtype.kind in "iu" or (plain.dtype.kind == "f" and not (plain % 1).any()):
+        return plain
+    return np.arange(len(classes))
+
+
+def encode_together(known: NDArray[Any], y: ArrayLike) -> tuple[NDArray[Any], Indices, Indices]:
+    """The classes in either, and the positions among them of a model's labels and of y's."""
+    if np.ma.is_masked(y):
+        raise ValueError("y has masked (missing) entries")
+    labels = np.asarray(y)
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0]
+    if labels.ndim != 1:
+        raise ValueError(f"y must be one-dimensional, but has shape {labels.shape}")
+    kinds = {known.dtype.kind, labels.dtype.kind}
+    # NumPy would turn numbers into text, and so hide that they are not the model's labels.
+    mixed = len(kinds) > 1 and not kinds <= set("biuf")
+    both = np.concatenate((known, labels), dtype=object if mixed else None)
+    classes, codes = check.encode_labels(both, len(both))
+    return classes, codes[: len(known)], codes[len(known) :]
+
+
+def weights_to_score(sample_weight: ArrayLike | None, m: int) -> Floats | None:
+    """One for each row, from any of the forms that `fit` takes."""
+    if sample_weight is None:
+        return None
+    weights = check.as_floats("sample_weight", sample_weight)
+    if weights.shape not in ((), (m,), (m, 1)):
+        raise ValueError(f"sample_weight has shape {weights.shape}, but y has {m} labels")
+    return np.full(m, weights.ravel())

@@ -1,0 +1,197 @@
+"""One fitted model, and the judgement of anyone's coefficients."""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._prediction import DenseCoefficients, as_samples, labels_of, margins, probabilities
+from .._types import Floats, Indices, MatrixLike, Status
+from .._validation import check_feature_names
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Pickles name these classes by their public home, so that the private modules are free to move.
+HOME = "ppdna"
+
+
+def import_pandas() -> ModuleType:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas") from error
+    return pandas
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """How good some coefficients are.
+
+    Attributes
+    ----------
+    objective : float
+        Their objective, which is infinite if they break a bound or use a feature left out.
+    gap : float
+        A proven bound on ``(objective - optimum) / objective``.
+    kkt : float
+        The paper's R_kkt, with the gradient of the loss as the dual point.
+    """
+
+    __module__ = HOME
+
+    objective: float
+    gap: float
+    kkt: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """A fitted model, with the proof of its accuracy.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (n,), or (K, n) for K >= 3 classes
+        Exactly 0 outside the support.
+    intercept : float, or ndarray of shape (K,) that sums to 0
+    alpha : float
+    objective : float
+    gap : float
+        The relative duality gap of the whole problem: ``objective * (1 - gap)`` is a proven lower
+        bound on the optimum.
+    dual : ndarray of shape (m,) or (m, K)
+        The feasible dual point u that proves the gap. At the optimum it is the gradient of the mean
+        loss in the margins. None in an estimator's path, which keeps nothing about the samples.
+    kkt : float
+        The paper's relative residual R_kkt.
+    status : {"converged", "max_iter", "stalled", "separation"}
+        "stalled" means that float64 allowed no more progress, and "separation" that no finite
+        optimum exists.
+    classes : ndarray
+        The sorted labels. Of two, the last is the positive class.
+    feature_names : tuple of str, or None
+        The columns of X, if it was a data frame with text for all names. A frame to predict for
+        must have the same.
+    n_outer, n_newton, n_sieve : int
+        Proximal point iterations, Newton steps and sieve rounds.
+    n_passes : int
+        Passes over X made by the call that found this solution.
+    """
+
+    __module__ = HOME
+
+    coef: Floats
+    intercept: float | Floats
+    alpha: float
+    objective: float
+    gap: float
+    dual: Floats | None
+    kkt: float
+    status: Status
+    classes: NDArray[Any]
+    feature_names: tuple[str, ...] | None = None
+    n_outer: int
+    n_newton: int
+    n_sieve: int
+    n_passes: int
+
+    @classmethod
+    def _from_rows(
+        cls, coef: Floats, intercept: Floats, dual: Floats | None, counts: Any, **fields: Any
+    ) -> "Solution":
+        """From arrays with a row for each output, of which two classes have one."""
+        binary = len(coef) == 1
+        return cls(
+            coef=coef[0] if binary else coef,
+            intercept=float(intercept[0]) if binary else intercept,
+            dual=dual if binary or dual is None else dual.reshape(len(coef), -1).T,
+            n_outer=counts[0],
+            n_newton=counts[1],
+            n_sieve=counts[2],
+            **fields,
+        )
+
+    @property
+    def converged(self) -> bool:
+        """Whether the tolerance was met."""
+        return self.status == "converged"
+
+    @property
+    def support(self) -> Indices:
+        """The indices of the features in use, by any class, in ascending order."""
+        return np.flatnonzero(np.atleast_2d(self.coef).any(axis=0))
+
+    def to_frame(self) -> "DataFrame":
+        """The coefficients that are not 0, the largest in size first. This needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its index, "feature", holds names, or positions if X had no names. Its columns are
+            "coef" and, before that, "class" if there are three or more.
+        """
+        pandas, by_feature = import_pandas(), np.atleast_2d(self.coef).T
+        features, outputs = np.nonzero(by_feature)
+        order = np.argsort(-np.abs(by_feature[features, outputs]), kind="stable")
+        features, outputs = features[order], outputs[order]
+        columns = {} if self.coef.ndim == 1 else {"class": self.classes[outputs]}
+        columns["coef"] = by_feature[features, outputs]
+        names = self.feature_names
+        index = features if names is None else [names[j] for j in features]
+        return pandas.DataFrame(columns, index=pandas.Index(index, name="feature"))
+
+    def decision_function(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
+        """The margins ``X @ coef.T + intercept + offset``.
+
+        Parameters
+        ----------
+        X : matrix of shape (m, n)
+        offset : array of shape (m,) or (m, K), optional
+
+        Returns
+        -------
+        ndarray of shape (m,), or (m, K) for K >= 3 classes
+        """
+        z = self._margins(X, offset)
+        return z[:, 0] if self.coef.ndim == 1 else z
+
+    def predict_proba(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
+        """The probability of each class.
+
+        Parameters
+        ----------
+        X : matrix of shape (m, n)
+        offset : array of shape (m,) or (m, K), optional
+
+        Returns
+        -------
+        ndarray of shape (m, len(classes))
+        """
+        return probabilities(self._margins(X, offset))
+
+    def predict(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """The most probable class, as one of the labels that were fitted.
+
+        Parameters
+        ----------
+        X : matrix of shape (m, n)
+        offset : array of shape (m,) or (m, K), optional
+
+        Returns
+        -------
+        ndarray of shape (m,)
+        """
+        return self.classes[labels_of(self._margins(X, offset))]
+
+    def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
+        samples, coefs = as_samples(X), DenseCoefficients(np.atleast_2d(self.coef))
+        check_feature_names(samples.feature_names, self.feature_names)
+        return margins(samples, coefs, np.reshape(self.intercept, (1, -1)), offset)[0]
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution(alpha={self.alpha:.4g}, support={len(self.support)}/{self.coef.shape[-1]}, "
+            f"objective={self.objective:.8g}, gap={self.gap:.1e}, status={self.status!r})"
+        )
