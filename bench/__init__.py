@@ -1,1 +1,4 @@
-"""The benchmark of ppdna. Run each part from the checkout's root: `python -m bench.race`."""
+"""The benchmark of ppdna. Run `python -m bench --help` from the checkout's root.
+
+Imports go one way: experiments -> report -> solvers -> measure -> problems -> judge, results.
+"""

@@ -4,11 +4,10 @@ A dense file holds `X` and `y`. A sparse one holds CSR's `data`, `indices`, `ind
 and `y`. Two labels become -1 and +1, and more become 0 to K - 1, both in sorted order.
 """
 
-import argparse
 import bz2
 import gzip
 import lzma
-from pathlib import Path
+import sys
 
 import numpy as np
 from scipy import sparse
@@ -53,19 +52,11 @@ def write_npz(file, X, labels, dense):
         np.savez_compressed(file, y=y, **parts)
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m bench.convert", description=__doc__)
-    parser.add_argument("source", type=Path, help="the LIBSVM file; may be .bz2, .gz or .xz")
-    parser.add_argument("target", type=Path, help="the file to write, such as data/colon.npz")
-    parser.add_argument("--dense", action="store_true", help="store a dense matrix")
-    options = parser.parse_args()
+def convert(source, target, dense):
+    """The subcommand."""
     try:
-        X, labels = read_libsvm(options.source)
+        X, labels = read_libsvm(source)
     except (OSError, ValueError) as error:
-        parser.error(str(error))
-    write_npz(options.target, X, labels, options.dense)
-    print(f"{options.target}: {X.shape[0]} x {X.shape[1]}, {np.unique(labels).size} classes")
-
-
-if __name__ == "__main__":
-    main()
+        sys.exit(str(error))
+    write_npz(target, X, labels, dense)
+    print(f"{target}: {X.shape[0]} x {X.shape[1]}, {np.unique(labels).size} classes")

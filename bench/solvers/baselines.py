@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from bench import baselines_kernels as kernels
+from bench.solvers import baselines_kernels as kernels
 
 MAX_PASSES = 100
 MAX_BACKTRACKS = 40

@@ -1,10 +1,28 @@
-"""A baseline as the inner solver of ppdna's sieve, which makes the paper's Algorithm 4."""
+"""All that the benchmark needs of ppdna's private names."""
 
 import numpy as np
 from scipy.special import expit
 
-from bench import baselines_kernels as kernels
+from ppdna._problem import Problem
+from ppdna._solver.index_sets import REMOTE_PRODUCT_BYTES
 from ppdna._solver.inner import Report
+from ppdna._solver.path import PathSolver
+from ppdna._solver.settings import Settings
+
+
+def alphas_in_a_remote_batch(n_features):
+    """The most alphas that one pass over a Dask array checks."""
+    return max(1, REMOTE_PRODUCT_BYTES // (8 * n_features))
+
+
+def sieved_path(X, y, alphas, options, baseline, on_progress):
+    """A path under the sieve: around PPDNA, or around a `baseline` as in the paper's Algorithm 4.
+
+    `on_progress` is told the number of alphas that have just been finished.
+    """
+    inner = baseline and InnerBaseline(baseline, X, y)
+    solver, settings = PathSolver(Problem(X, y), options), Settings(tol=1e-6, max_iter=500)
+    return solver.solve(alphas, settings, inner=inner, on_progress=on_progress)
 
 
 class InnerBaseline:
@@ -35,6 +53,6 @@ class InnerBaseline:
         )
         self.point = np.append(result.intercept, result.coef)
         variables[:] = self.point
-        margins = kernels.product(X, np.append(result.coef, result.intercept))
+        margins = X @ result.coef + result.intercept
         dual[:] = -y * expit(-y * margins) / len(y)
         return Report(result.objective, result.status, result.n_outer, result.n_inner, kkt2=0.0)

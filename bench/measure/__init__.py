@@ -1,0 +1,1 @@
+"""Clocks, memory, proven optima, and the search for a peer's tolerance."""

@@ -1,0 +1,28 @@
+"""The peak of resident memory during a call, as Linux records it."""
+
+import ctypes
+from pathlib import Path
+
+
+def reset_peak():
+    """Restart the kernel's record of the peak, and return the use now. None without glibc."""
+    try:
+        # Free heap pages that are still resident would hide the allocations that reuse them.
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    except (AttributeError, OSError):
+        return None
+    return _without_code("VmRSS")
+
+
+def peak_since(resident_before):
+    """The most bytes in use above what `reset_peak` returned."""
+    if resident_before is None:
+        return None
+    return max(0, _without_code("VmHWM") - resident_before)
+
+
+def _without_code(field):
+    """A field of the process's status in bytes, less the pages of shared libraries."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024 * (int(status[field].split()[0]) - int(status["RssFile"].split()[0]))

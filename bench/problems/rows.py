@@ -1,0 +1,99 @@
+"""The rows that the experiments run and the report shows.
+
+A row's key is KIND/PROBLEM, or KIND/PROBLEM@VALUE. The value is the share of alpha_max at which one
+alpha stands or a path ends, or for a ridge fit its C.
+"""
+
+from itertools import product
+
+
+def keys(kind, *names):
+    """The keys of these rows of one kind."""
+    return [f"{kind}/{name}" for name in names]
+
+
+def parse(key):
+    """Return (kind, problem, value), where the value is None if the key has none."""
+    kind, _, name = key.partition("/")
+    problem, _, value = name.partition("@")
+    return kind, problem, float(value) if value else None
+
+
+REAL_WIDE = ["colon", "leukemia", "duke", "arcene", "lung_gordon", "gisette"]
+WIDE = [*REAL_WIDE, "arcene:raw", "paper:1", "paper:4", "corr:500:10000:0.9"]
+TALL_AND_SPARSE = ["spambase", "corr:20000:200:0.5", "basehock", "dorothea", "a9a", "news20"]
+LARGEST = "paper:9"
+TEXT, CLICKS = "text:20000:50000:75", "clicks:100000:20:1000"
+
+RACE_GROUPS = {
+    "paths, wide and dense": keys("path", *WIDE, LARGEST),
+    "paths, sparse and tall": keys(
+        "path",
+        *(TEXT, f"{CLICKS}@0.001", "news20@0.001", "news20", "basehock", "a9a", "a9a@0.0001"),
+        *("spambase", "spambase@0.0001", "corr:20000:200:0.5"),
+    ),
+    "one alpha, wide and dense": keys("single", *WIDE, LARGEST),
+    "one alpha, sparse and tall": keys(
+        "single",
+        *(f"{TEXT}@0.01", f"{CLICKS}@0.001", "news20@0.001", "news20", "basehock", "a9a"),
+        *("spambase", "corr:200000:50:0.3"),
+    ),
+    "multinomial paths": keys("multinomial", "srbct_khan", "usps_zip", "news20:all"),
+    "elastic-net paths": keys("enet", "gisette", "news20"),
+}
+RACE = [
+    *(key for group in RACE_GROUPS.values() for key in group),
+    *("path/dorothea", *keys("single", "dorothea", "a9a@0.001", "corr:20000:200:0.5")),
+]
+
+RIDGE = keys(
+    "ridge",
+    *("breast_cancer", "digits", "colon", "gisette", "srbct_khan", "usps_zip", "spambase", "a9a"),
+    *("basehock", "dorothea", "news20", "news20:all", "embed:10000:384:2", "embed:10000:384:10"),
+    "corr:200000:50:0.3",
+)
+RIDGE_CV = keys("ridge-cv", "digits", "gisette", "basehock", "embed:10000:384:2")
+RIDGE_EXTREME = keys("extreme", "digits:raw@1e10", "digits:raw@inf", "embed:5000:512:100")
+L1 = keys("l1", *WIDE, *TALL_AND_SPARSE)
+L1_CV = keys("l1-cv", "colon", "leukemia", "arcene", "gisette", "spambase", "basehock", "a9a")
+DROPIN = RIDGE + RIDGE_CV + RIDGE_EXTREME + L1 + L1_CV
+
+# LAYOUT/FEATURES:CLASSES:COEFFICIENTS:ROWS. A dense X is left out where it would pass 2 GB.
+PREDICT = [
+    f"{layout}/{n}:{n_classes}:{coefficients}:{m}"
+    for n, n_classes, coefficients, layout, m in product(
+        (30, 1000, 20_000, 250_000),
+        (2, 10),
+        ("full", "few", "sparsified"),
+        ("dense", "csr"),
+        (1, 10_000),
+    )
+    if layout == "csr" or 8 * m * n <= 2e9
+]
+
+# The second is the default path of a tall X.
+THREADS_LARGE = keys("path", TEXT, "corr:1000000:30:0.3:float32@0.0001")
+THREADS = [
+    f"{kind}/{name}" for name in (*WIDE, LARGEST, *TALL_AND_SPARSE) for kind in ("single", "path")
+] + THREADS_LARGE
+
+LAYOUTS = [
+    f"layouts-{kind}/{name}"
+    for name in ("colon", "arcene", "gisette", "paper:4", *TALL_AND_SPARSE)
+    for kind in ("single", "path")
+]
+# So near alpha_max only informative columns enter, which keeps the support alike at every size.
+SCALING = [
+    f"scaling-{kind}/{name}@0.4"
+    for name in ("corr:2000:2000:0", "text:10000:10000:30")
+    for kind in ("single", "path")
+]
+MEMORY = [f"memory-{kind}/{LARGEST}" for kind in ("single", "path")]
+
+PAPER_REAL = keys("real", *REAL_WIDE)
+PAPER_RANDOM = keys("random", *(f"paper:{index}" for index in range(1, 10)))
+
+# The clusters get fewer columns, to keep the run short.
+LARGE = ["file/20000:200000", "1-worker/20000:50000", "2-workers/20000:50000"]
+# The shape for which the report estimates a cost from those rows.
+BIOBANK = (500_000, 1_000_000)

@@ -1,0 +1,1 @@
+"""Text and a figure from the results files. Nothing here runs a solver."""

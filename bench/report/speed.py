@@ -1,0 +1,149 @@
+"""The tables of the benchmarks page and the README. Each function takes records by key."""
+
+from functools import partial
+
+from bench.problems import rows
+from bench.report import tables
+from bench.report.tables import (
+    fastest_peer,
+    field_of,
+    memory_of,
+    ratio_of,
+    ratios_of,
+    row_table,
+    size_of_x,
+    time_of,
+)
+
+AGAINST_PEERS = {"ppdna, ms": time_of("ppdna"), "fastest peer, ms": fastest_peer()}
+AGAINST_SKLEARN = {"ppdna, ms": time_of("ppdna"), "scikit-learn, ms": time_of("sklearn")}
+
+
+def race_groups(records):
+    groups = {**rows.RACE_GROUPS, "all rows of the race": rows.RACE}
+    return {title: ratios_of(records, keys) for title, keys in groups.items()}
+
+
+def dropin_groups(records):
+    of = partial(ratios_of, records)
+    return {
+        "`LogisticRegression()`, both at their defaults": of(rows.RIDGE),
+        "`LogisticRegression()`, at equal accuracy": of(rows.RIDGE, "at equal accuracy"),
+        "`LogisticRegressionCV()`": of(rows.RIDGE_CV),
+        "`LogisticRegression` at a huge C, or with 100 classes": of(rows.RIDGE_EXTREME),
+        "`LogisticRegression(l1_ratio=1)`": of(rows.L1),
+        "`SparseLogisticRegressionCV`, against glmnet and adelie": of(rows.L1_CV),
+    }
+
+
+def race_headline(records):
+    return _headline(race_groups(records), "against the fastest peer")
+
+
+def dropin_headline(records):
+    return _headline(dropin_groups(records), "against scikit-learn")
+
+
+def _headline(groups, heading):
+    """The summary, and every row that ppdna loses."""
+    losses = {}
+    for ratios in groups.values():
+        for key, ratio in ratios.items():
+            if ratio and ratio["value"] < 1:
+                losses.setdefault(key, f"{key} ({tables.times(ratio)})")
+    sentence = f"ppdna is slower on {', '.join(losses.values())}." if losses else ""
+    return _paragraphs(tables.summary_table(groups, heading), sentence)
+
+
+def race(records):
+    columns = {
+        "shape": lambda record: "{:,} x {:,}".format(*record["shape"]),
+        **AGAINST_PEERS,
+        "ratio": ratio_of(),
+    }
+    by_kind = sorted(rows.RACE, key=lambda key: rows.parse(key)[0] == "single")
+    return _paragraphs(
+        tables.summary_table(race_groups(records)), row_table(records, by_kind, columns)
+    )
+
+
+def survey(records, n_listed=8):
+    seeds = {}
+    for key in records:
+        seeds.setdefault(key.split(":")[1], []).append(key)
+    groups = {seed: ratios_of(records, keys) for seed, keys in seeds.items()}
+    worst = tables.worst_first(ratios_of(records, list(records)))[:n_listed]
+    columns = {"shape": lambda record: record["note"], **AGAINST_PEERS, "ratio": ratio_of()}
+    return _paragraphs(
+        tables.summary_table(groups, "seed"), row_table(records, worst, columns, n_text=2)
+    )
+
+
+def dropin(records):
+    ridge = {
+        **AGAINST_SKLEARN,
+        "its excess": field_of("sklearn", "excess", ".0e"),
+        "ratio": ratio_of(),
+        "at equal accuracy, ms": fastest_peer("at equal accuracy"),
+        "ratio there": ratio_of("at equal accuracy"),
+    }
+    others = {
+        **AGAINST_SKLEARN,
+        "ratio": ratio_of(),
+        "ppdna, MB": memory_of("ppdna"),
+        "scikit-learn, MB": memory_of("sklearn"),
+    }
+    return _paragraphs(
+        tables.summary_table(dropin_groups(records)),
+        row_table(records, rows.RIDGE, ridge),
+        row_table(records, rows.RIDGE_CV + rows.RIDGE_EXTREME, others),
+    )
+
+
+def predict(records):
+    groups = {}
+    for key in rows.PREDICT:
+        layout, name, _ = rows.parse(key)
+        groups.setdefault(f"{layout}, {int(name.split(':')[-1]):,}", []).append(key)
+    ratios = {title: ratios_of(records, keys) for title, keys in groups.items()}
+    return tables.summary_table(ratios, "X, and its rows")
+
+
+def threads(records):
+    ratios = ratios_of(records, rows.THREADS)
+    best = [key for key in tables.worst_first(ratios) if key not in rows.THREADS_LARGE][-3:]
+    columns = {
+        "one, ms": time_of("one"),
+        "two, ms": time_of("two"),
+        "gain": ratio_of(),
+        "X, MB": size_of_x,
+        "extra on two, MB": memory_of("two"),
+    }
+    return _paragraphs(
+        tables.summary_table({"two threads against one": ratios}),
+        row_table(records, rows.THREADS_LARGE + best[::-1], columns),
+    )
+
+
+def shapes(records):
+    layouts = []
+    for layout in ("C / CSR", "F / CSC, float32", "C / CSR, float32"):
+        if ratios := ratios_of(records, rows.LAYOUTS, layout):
+            count, mean, _ = tables.summary(ratios)
+            ranked = tables.worst_first(ratios)
+            ends = (f"{tables.times(ratios[key])} ({key})" for key in (ranked[0], ranked[-1]))
+            layouts.append([layout, count, mean, *ends])
+    sizes = ("base", "10x rows", "10x columns")
+    scaling = {f"{size}, ms": time_of(size) for size in sizes}
+    scaling |= {f"{size}, MB": memory_of(size) for size in sizes}
+    memory = {f"extra in {layout}, MB": memory_of(layout) for layout in ("F / CSC", "C / CSR")}
+    header = ["time over float64 in F / CSC", "rows", "geometric mean", "least", "most"]
+    return _paragraphs(
+        tables.table(header, layouts),
+        row_table(records, rows.SCALING, scaling),
+        row_table(records, rows.MEMORY, {"X, MB": size_of_x, **memory}),
+    )
+
+
+def _paragraphs(*texts):
+    return "\n\n".join(filter(None, texts))

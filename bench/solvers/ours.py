@@ -1,0 +1,21 @@
+"""ppdna, through its public names and at its defaults."""
+
+import ppdna
+
+
+def solve(task, **settings):
+    """A Solution for each alpha. `settings` are for a path."""
+    if len(task.alphas) == 1:
+        return [ppdna.solve(task.X, task.y, task.alphas[0], l1_ratio=task.l1_ratio)]
+    return ppdna.solve_path(task.X, task.y, task.alphas, l1_ratio=task.l1_ratio, **settings)
+
+
+def fit(task, **settings):
+    solutions = solve(task, **settings)
+    return lambda k: (solutions[k].coef, solutions[k].intercept)
+
+
+def cross_validate(task, n_folds):
+    """The best alpha."""
+    model = ppdna.SparseLogisticRegressionCV(alphas=task.alphas, cv=n_folds)
+    return model.fit(task.X, task.y).alpha_min_
