@@ -10,7 +10,7 @@
 
 typedef ptrdiff_t idx;
 
-enum { FLOAT64, FLOAT32, INT8, UINT8, N_ELEMENT_TYPES };
+enum { ELEMENT_FLOAT64, ELEMENT_FLOAT32, ELEMENT_INT8, ELEMENT_UINT8, N_ELEMENT_TYPES };
 
 /* Vectors in one sparse product: a row of the panel fills one cache line. */
 enum { PANEL_WIDTH = 8 };

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _validation as check
 from .._design import as_design, in_column_order, warn_if_misaligned
-from .._kernels import Logistic, Loss, Screen, Softmax
+from .._kernels import ElasticNetLimits, Logistic, Loss, Screen, Softmax
 from .._types import Floats, MatrixLike
 from .model import PLAIN_LASSO, Model
 
@@ -118,7 +118,8 @@ class Problem:
         if self.lower is not None and self.upper is not None:
             rise = np.where(self.upper > 0, rise, np.inf)
             fall = np.where(self.lower < 0, fall, np.inf)
-        return Screen(rise, fall, self.spread, self.mass, self.mean, gradient)
+        limits = ElasticNetLimits(rise, fall, self.K)
+        return Screen(limits, self.spread, self.mass, self.mean, gradient)
 
     def unpenalized(self) -> "Problem":
         """The problem at alpha = 0, in which every column is free."""

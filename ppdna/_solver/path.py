@@ -12,12 +12,13 @@ from .._options import Options
 from .._problem import Problem
 from .._results import Path, Solution
 from .._types import Floats
+from .attempts import Segment
 from .inner import InnerSolver
 from .null_model import NullModel, fit_null_model
 from .proximal import ProximalPoint
 from .screening import Screening
 from .settings import Settings
-from .sieve import Segment, Sieve
+from .sieve import Sieve
 
 # As in glmnet, a grid for less L1 than this begins where one for this much would.
 LEAST_L1_RATIO_FOR_A_GRID = 1e-3

@@ -2,39 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Indices, Status
-from .index_sets import AllColumns, PaperRule, TunedRule
+from .._types import Floats, Status
+from .attempts import Attempts, Counts, Segment, Trial
+from .index_sets import AllColumns
 from .inner import InnerSolver, Report
 from .null_model import NullModel
 from .screening import Screening
 from .settings import Settings
-
-# How often the inner tolerance is tightened, where the certificate finds fault but no violator.
-MOST_TIGHTENINGS = 4
-
-
-class Segment(NamedTuple):
-    """Finished solutions for consecutive alphas, a row each."""
-
-    features: Indices
-    coefs: Floats  # (B, K, len(features))
-    intercepts: Floats  # (B, K)
-    objectives: Floats
-    gaps: Floats
-    kkts: Floats
-    statuses: list[Status]
-    counts: list[tuple[int, int, int]]  # outer iterations, Newton steps, sieve rounds
-
-
-class Attempt(NamedTuple):
-    """One solution that fell short of the tolerance, and its dual point."""
-
-    segment: Segment
-    dual: Floats
+from .variants import VARIANTS
 
 
 class Sieve:
@@ -48,7 +26,7 @@ class Sieve:
         self.null, self.screening, self.settings = null, screening, settings
         self.working, self.problem = null.working, null.working.problem
         self.options = null.working.options
-        rule = TunedRule if self.options.variant == "tuned" else PaperRule
+        rule = VARIANTS[self.options.variant].index_rule
         self.rule = (rule if settings.sieve else AllColumns)(self.working, screening)
 
     def run(
@@ -71,60 +49,17 @@ class Sieve:
             return
 
         self._begin(alphas[done], solved_alpha, inner, start)
-        spent, gap, tightenings = (0, 0, 0), 1.0, 0
-        best: Attempt | None = None
+        attempts = Attempts(settings)
         while done < len(alphas):
             batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
-            # Steps 6 and 7: the new index set.
-            self._change_index_set(batch, spent[2], inner)
-            # Steps 3 and 8: the reduced problems.
-            tol = self.rule.tolerance(settings.tol, gap) * 0.01**tightenings
-            variables, reports = self._solve_reduced(
-                batch, duals[done:], inner, tol, settings.max_iter - spent[0]
-            )
-            batch, batch_duals = batch[: len(reports)], duals[done : done + len(reports)]
-            # Steps 4 and 9: the residuals of the whole problem.
-            gaps, kkts, scales, violations = self._certify(batch, variables, batch_duals, reports)
-            errors = kkts if self.options.stop == "kkt" else gaps
-
-            # Step 5: accept solutions up to the first that fails and could do better.
-            statuses: list[Status] = []
-            counts = []
-            for report, error, violation in zip(
-                reports, errors.tolist(), violations.tolist(), strict=True
-            ):
-                spent = (spent[0] + report.n_outer, spent[1] + report.n_inner, spent[2] + 1)
-                if error <= settings.tol:
-                    statuses.append("converged")
-                elif spent[0] >= settings.max_iter:
-                    statuses.append("max_iter")
-                elif not violation and (
-                    report.status != "converged" or tightenings == MOST_TIGHTENINGS
-                ):
-                    statuses.append("stalled")
-                else:
-                    gap = error if violation else 0.0
-                    tightenings += not violation and tol <= settings.tol
-                    break
-                counts.append(spent)
-                spent, gap, tightenings = (0, 0, 0), 1.0, 0
-
-            accepted = len(statuses)
-            if accepted < len(batch) - 1:  # go back to the failure, and the solution before it
-                for b in range(max(accepted - 1, 0), accepted + 1):
-                    inner.restart(batch[b], variables[b], batch_duals[b])
-            if accepted:
-                batch_duals[:accepted] *= scales[:accepted, None]
-                segment = self._segment(variables, reports, gaps, kkts, statuses, counts)
-                if best and statuses == ["stalled"] and best.segment.gaps[0] < gaps[0]:
-                    segment, batch_duals[0] = best.segment._replace(counts=counts), best.dual
-                done, solved_alpha, best = done + accepted, batch[accepted - 1], None
+            self._change_index_set(batch, attempts.n_rounds, inner)  # steps 6 and 7
+            reduced = self._solve_reduced(batch, duals[done:], inner, attempts)  # steps 3 and 8
+            trial = self._certify(*reduced)  # steps 4 and 9
+            segment = self._accept(trial, attempts, inner)  # step 5
+            if segment:
+                done += len(segment.gaps)
+                solved_alpha = alphas[done - 1]
                 yield segment
-            # At the limit of float64, a tighter solve can spoil the point that it starts from.
-            if tightenings and not (best and best.segment.gaps[0] <= gaps[accepted]):
-                k = accepted
-                row = self._segment(variables[k:], reports[k:], gaps[k:], kkts[k:], ["stalled"], [])
-                best = Attempt(row, scales[k] * batch_duals[k])
 
     def _begin(
         self,
@@ -160,11 +95,13 @@ class Sieve:
             inner.load(self.working, kept)
 
     def _solve_reduced(
-        self, batch: Floats, duals: Floats, inner: InnerSolver, tol: float, first_budget: int
-    ) -> tuple[Floats, list[Report]]:
-        """Ends early after a failure, or at a support past max_features."""
+        self, batch: Floats, duals: Floats, inner: InnerSolver, attempts: Attempts
+    ) -> tuple[Floats, Floats, Floats, list[Report]]:
+        """The alphas, variables, duals and reports, up to a failure or past max_features."""
+        tol = attempts.tighten(self.rule.tolerance(self.settings.tol, attempts.gap))
         variables = np.empty((len(batch), self.problem.K * self.working.size))
-        reports, budget, most = [], first_budget, self.settings.max_features
+        reports, most = [], self.settings.max_features
+        budget = self.settings.max_iter - attempts.n_outer
         for alpha, w, u in zip(batch.tolist(), variables, duals, strict=False):
             reports.append(inner.solve(alpha, tol, budget, w, u))
             budget = self.settings.max_iter
@@ -174,12 +111,13 @@ class Sieve:
                 w.reshape(self.problem.K, -1)[:, self.working.first :].any(axis=0)
             ):
                 break
-        return variables[: len(reports)], reports
+        size = len(reports)
+        return batch[:size], variables[:size], duals[:size], reports
 
     def _certify(
         self, alphas: Floats, variables: Floats, duals: Floats, reports: list[Report]
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Gaps, R_kkt, the factors that make the dual points feasible, and outside violations."""
+    ) -> Trial:
+        """Measure the reduced problems' solutions on the whole problem."""
         certifier = self.working.certifier
         objectives = np.array([report.objective for report in reports])
         certifier.repair(alphas, objectives, variables, duals)
@@ -192,26 +130,36 @@ class Sieve:
             self.settings.table.sieve_round(
                 alphas[-1], len(self.working.features), n_violators, gaps.max()
             )
-        return gaps, np.maximum(kkts, [report.kkt2 for report in reports]), scales, findings[:, 1]
+        kkts = np.maximum(kkts, [report.kkt2 for report in reports])
+        errors = kkts if self.options.stop == "kkt" else gaps
+        return Trial(alphas, variables, duals, reports, gaps, kkts, errors, scales, findings[:, 1])
+
+    def _accept(self, trial: Trial, attempts: Attempts, inner: InnerSolver) -> Segment | None:
+        """The solutions up to the first that fails and could do better."""
+        statuses, counts = attempts.judge(trial)
+        size, segment = len(statuses), None
+        if size < len(trial.alphas) - 1:  # go back to the failure, and the solution before it
+            for b in range(max(size - 1, 0), size + 1):
+                inner.restart(trial.alphas[b], trial.variables[b], trial.duals[b])
+        if size:
+            trial.duals[:size] *= trial.scales[:size, None]
+            segment = self._segment(trial, 0, statuses, counts)
+            segment = attempts.best_or(segment, trial.duals[0])
+        if size < len(trial.alphas) and attempts.is_worth_keeping(trial.gaps[size]):
+            failure = self._segment(trial, size, ["stalled"], [])
+            attempts.keep(failure, trial.scales[size] * trial.duals[size])
+        return segment
 
     def _segment(
-        self,
-        variables: Floats,
-        reports: list[Report],
-        gaps: Floats,
-        kkts: Floats,
-        statuses: list[Status],
-        counts: list[tuple[int, int, int]],
+        self, trial: Trial, first: int, statuses: list[Status], counts: list[Counts]
     ) -> Segment:
-        size = len(statuses)
+        rows = slice(first, first + len(statuses))
         if self.null.separated:
-            statuses = ["separation"] * size
-        coefs, intercepts = self.working.to_model(variables[:size])
-        objectives = np.array([report.objective for report in reports[:size]])
-        features = self.working.features
-        return Segment(
-            features, coefs, intercepts, objectives, gaps[:size], kkts[:size], statuses, counts
-        )
+            statuses = ["separation"] * len(statuses)
+        coefs, intercepts = self.working.to_model(trial.variables[rows])
+        objectives = np.array([report.objective for report in trial.reports[rows]])
+        gaps, kkts, features = trial.gaps[rows], trial.kkts[rows], self.working.features
+        return Segment(features, coefs, intercepts, objectives, gaps, kkts, statuses, counts)
 
     def null_segment(self, alphas: Floats, duals: Floats) -> Segment:
         """No penalized column violates at these alphas, so the certificate needs no pass."""
@@ -235,4 +183,6 @@ class Sieve:
         statuses: list[Status] = ["converged" if error <= self.settings.tol else status] * size
         counts = [(null.report.n_outer, null.report.n_inner, 0)] + [(0, 0, 0)] * (size - 1)
         variables = null.variables[None].repeat(size, axis=0)
-        return self._segment(variables, [null.report] * size, gaps, kkts, statuses, counts)
+        reports = [null.report] * size
+        trial = Trial(alphas, variables, duals, reports, gaps, kkts, gaps, scales, np.zeros(size))
+        return self._segment(trial, 0, statuses, counts)

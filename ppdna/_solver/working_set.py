@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import Block, Certifier, Penalty
+from .._kernels import Block, Certifier, ElasticNet
 from .._machine.memory import check_room
 from .._machine.threads import thread_limit
 from .._options import Options
@@ -21,8 +21,10 @@ class WorkingSet:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         self.first = int(problem.intercept)  # the slot of the first feature
-        tuned = options.variant == "tuned"
-        self.block = Block(problem.m, problem.intercept, tuned, thread_limit(problem.entries))
+        # Whether columns are centred, and measured for the metric of the proximal term.
+        self.preconditions = options.variant == "tuned"
+        n_threads = thread_limit(problem.entries)
+        self.block = Block(problem.m, problem.intercept, self.preconditions, n_threads)
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
 
@@ -47,7 +49,7 @@ class WorkingSet:
         self.taken[self.features] = True
         self.centers = np.empty(self.size)
         self.block.centers(self.centers)
-        self.penalty = Penalty(
+        self.penalty = ElasticNet(
             self.block,
             problem.K,
             self.columns,
@@ -55,7 +57,7 @@ class WorkingSet:
             problem.l2,
             problem.lower,
             problem.upper,
-            self.options.variant == "tuned",
+            self.preconditions,
         )
         self.certifier = Certifier(
             problem.loss,

@@ -197,7 +197,7 @@ def test_the_penalty_and_its_prox(rng, K, elastic, bounded, precondition):
     block = _kernels.Block(2, False, False)
     block.append_dense(np.array([norms, -norms]), features, np.zeros(n), norms, False)
     bounds = (lower, upper) if bounded else (None, None)
-    penalty = _kernels.Penalty(
+    penalty = _kernels.ElasticNet(
         block, K, features, l1, l2 if elastic else None, *bounds, precondition
     )
     penalty.alpha = alpha

@@ -1,0 +1,41 @@
+cimport cython
+from libc.stdint cimport uint8_t
+
+from .block cimport Block
+from .loops cimport idx
+from .memory cimport Arena
+
+cdef double GRAM_SPEED
+
+cdef double FACTOR_SPEED
+
+cdef inline double factor_cost(double n) noexcept nogil:
+    return n * n * (n / 6 / FACTOR_SPEED + 20)
+
+
+@cython.final
+cdef class ActiveSet:
+    cdef Block block
+    cdef Arena arena
+    cdef idx m, K, n_columns, size
+    cdef idx* variables
+    cdef double* ridge
+    cdef uint8_t* has_edges  # over all variables: whether the system holds only on a piece
+    cdef idx* slots        # the column of each active variable
+    cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
+    cdef idx* place        # of each variable in the active set, or -1
+    cdef double work       # of reading A_J
+    # Where most columns are active in most classes, one reading of the block serves them all.
+    cdef bint together
+    cdef double product_work
+    cdef double* spread    # a vector over all variables
+
+    cdef int load(self, Block block, idx K) except -1
+    cdef void index(self) noexcept nogil
+    cdef idx count(self, idx k) noexcept nogil
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef void correlate(self, const double* v, double* out) noexcept nogil
+    cdef void add_to(self, double* x, double step, const double* change) noexcept nogil
+    cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil
+    cdef double cg_step_cost(self) noexcept nogil
+    cdef double gram_cost(self) noexcept nogil

@@ -1,0 +1,105 @@
+"""The active set J, the products with A_J, and what they cost."""
+
+cimport cython
+from libc.string cimport memset
+
+from .block cimport Block
+from .loops cimport idx
+from .memory cimport Arena, clear
+
+# Costs are in entries of a block read once. A product of matrices does this many multiply-adds,
+# and a factorization this many, in that time.
+GRAM_SPEED = 3.5
+FACTOR_SPEED = 2
+# And a product of the block with a vector for each class does this many.
+cdef double SHARED_SPEED = 2.2
+
+
+@cython.final
+cdef class ActiveSet:
+    """The caller writes `size` ascending `variables` and the `ridge` of each, and calls `index`."""
+
+    cdef int load(self, Block block, idx K) except -1:
+        cdef idx n = K * block.size
+        self.block, self.arena = block, Arena()
+        self.m, self.K, self.n_columns = block.m, K, block.size
+        self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
+        self.has_edges = self.arena.flags(n)
+        self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
+        self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
+
+    cdef void index(self) noexcept nogil:
+        cdef idx k, at = 0
+        memset(self.place, 255, self.K * self.n_columns * sizeof(idx))
+        for k in range(self.K):
+            self.class_start[k] = at
+            while at < self.size and self.variables[at] < (k + 1) * self.n_columns:
+                self.slots[at] = self.variables[at] - k * self.n_columns
+                self.place[self.variables[at]] = at
+                at += 1
+        self.class_start[self.K] = at
+        self.work = self.block.work(self.slots, self.size)
+        cdef double whole = self.m * self.n_columns * (0.6 + self.K / SHARED_SPEED)
+        self.together = self.K > 1 and self.block.n_sparse == 0 and whole < self.work
+        self.product_work = whole if self.together else self.work
+
+    cdef idx count(self, idx k) noexcept nogil:
+        return self.class_start[k + 1] - self.class_start[k]
+
+    cdef void multiply(self, const double* x, double* out) noexcept nogil:
+        """out = A_J x"""
+        cdef idx k, first
+        clear(self.K * self.m, out)
+        if self.together:
+            clear(self.K * self.n_columns, self.spread)
+            self.add_to(self.spread, 1, x)
+            self.block.combine_all(self.spread, self.K, out)
+            return
+        for k in range(self.K):
+            first = self.class_start[k]
+            self.block.combine(self.slots + first, x + first, self.count(k), out + k * self.m)
+
+    cdef void correlate(self, const double* v, double* out) noexcept nogil:
+        """out = A_J' v"""
+        cdef idx k, first, j
+        if self.together:
+            self.block.dots(self.block.every, self.n_columns, v, self.K, self.spread)
+            for j in range(self.size):
+                out[j] = self.spread[self.variables[j]]
+            return
+        for k in range(self.K):
+            first = self.class_start[k]
+            self.block.dots(self.slots + first, self.count(k), v + k * self.m, 1, out + first)
+
+    cdef void add_to(self, double* x, double step, const double* change) noexcept nogil:
+        """x_J += step change"""
+        cdef idx j
+        for j in range(self.size):
+            x[self.variables[j]] += step * change[j]
+
+    cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil:
+        """Solve along the directions that move all classes of a column alike, and add that to out.
+
+        The softmax is flat there, so only the ridge acts, and the diagonal is far too large. A
+        column with edges is left out, as the move would only cross them.
+        """
+        cdef idx n = self.n_columns, j, k, at
+        cdef double total, ridge
+        for j in range(n if self.K > 1 else 0):
+            total = ridge = 0
+            for k in range(self.K):
+                at = self.place[k * n + j]
+                if at < 0 or self.has_edges[k * n + j]:
+                    break
+                total, ridge = total + right[at], ridge + self.ridge[at]
+            else:
+                for k in range(self.K):
+                    out[self.place[k * n + j]] += total / ridge
+
+    cdef double cg_step_cost(self) noexcept nogil:
+        return 2 * self.product_work + (12. if self.K == 1 else 16. * self.K) * self.m
+
+    cdef double gram_cost(self) noexcept nogil:
+        """Of forming A_J' D A_J and factoring it."""
+        return (self.work / 2 * self.size / GRAM_SPEED + factor_cost(self.size)
+                + 2. * self.m * self.K * (self.K - 1))

@@ -1,0 +1,155 @@
+"""Preconditioned conjugate gradients on the Woodbury form of the Newton system."""
+
+cimport cython
+
+from .active_set cimport ActiveSet
+from .goal cimport Goal, Step
+from .gram cimport Gram
+from .loops cimport idx, simd
+from .loss cimport Loss
+from .memory cimport Arena, absolute_sum, copy
+
+cdef enum:
+    MOST_STEPS = 500
+
+
+@cython.final
+cdef class ConjugateGradients:
+    def __init__(self, Loss loss, ActiveSet active):
+        self.loss, self.active, self.arena = loss, active, Arena()
+        self.image, self.weighted = self.arena.doubles(loss.size), self.arena.doubles(loss.size)
+        self.mismatch = self.arena.doubles(loss.size)
+
+    cdef int load(self, idx n) except -1:
+        self.sized = Arena()
+        self.residual, self.preconditioned = self.sized.doubles(n), self.sized.doubles(n)
+        self.search, self.product = self.sized.doubles(n), self.sized.doubles(n)
+        self.inverse_diagonal = self.sized.doubles(n)
+
+    cdef int solve_with_factor(self, Step* step, Gram gram) except -1 nogil:
+        """With a new factor this takes no step."""
+        cdef double r = self.active.size, target = 0
+        self.begin(step)
+        while self.n_steps < MOST_STEPS:
+            gram.factor.solve(self.active.place, self.residual, 1 / gram.scale, self.preconditioned)
+            self.measure()
+            if self.n_steps == 0:  # no more than Newton's quadratic convergence can use
+                target = min(self.energy / 4, max(
+                    step.accuracy, self.energy * min(0.01, 10 * self.energy / step.objective)))
+            if self.try_to_finish(step, gram, target) or not self.advance(step):
+                break
+        gram.wasted += self.n_steps * (self.active.cg_step_cost() + r * r)
+
+    cdef idx solve_with_diagonal(self, Step* step, Goal goal) except -1 nogil:
+        """Returns the number of steps."""
+        # A wide matrix is R plus a low rank, which suits CG, and a diagonal would spoil.
+        cdef bint wide = goal.minds_width and self.active.size > self.loss.size
+        cdef double target = 0
+        goal.begin(self.active, step, self.search)
+        self.begin(step)
+        self.decrement += simd.dot(self.loss.size, step.d, self.image)
+        self.form_diagonal(wide)
+        while self.n_steps < MOST_STEPS:
+            simd.multiply(self.active.size, self.residual, self.inverse_diagonal,
+                          self.preconditioned)
+            if not wide:
+                self.active.add_flat_solution(self.residual, self.preconditioned)
+            self.measure()
+            # Loosely while the active set may change. At the end only the residual widens the gap.
+            if self.n_steps == 0:
+                target = self.energy * (0.01 if self.energy > 10 * step.accuracy else 3e-4)
+            if self.energy <= target and goal.allows_stop(
+                    self.active, self.residual, self.decrement, self.product, self.image):
+                break
+            if not self.advance(step):
+                break
+        return self.n_steps
+
+    cdef void begin(self, Step* step) noexcept nogil:
+        """d = D (z - y), and the residual -A_J' d - R (x - w+)."""
+        simd.blend(self.loss.size, 1, step.z, -1, step.y, self.image)
+        self.loss.hessian_product(self.hessian, self.image, step.d)
+        self.active.correlate(step.d, self.residual)
+        self.n_steps, self.decrement = 0, self.ridge_energy(step)
+        simd.blend(self.active.size, -1, self.residual, -1, self.product, self.residual)
+
+    cdef int measure(self) except -1 nogil:
+        self.active.block.spend(self.active.cg_step_cost())
+        self.previous_energy = self.energy
+        self.energy = simd.dot(self.active.size, self.residual, self.preconditioned)
+
+    cdef bint advance(self, Step* step) noexcept nogil:
+        """One step. False if there is nothing left to gain."""
+        cdef idx size = self.loss.size, r = self.active.size, j
+        cdef double* search = self.search
+        cdef double curvature, length
+        if self.n_steps == 0:
+            copy(r, self.preconditioned, search)
+        else:
+            simd.blend(r, 1, self.preconditioned, self.energy / self.previous_energy, search,
+                       search)
+        self.active.multiply(search, self.image)
+        self.loss.hessian_product(self.hessian, self.image, self.weighted)
+        self.active.correlate(self.weighted, self.product)
+        for j in range(r):
+            self.product[j] += self.active.ridge[j] * search[j]
+        curvature = simd.dot(r, search, self.product)
+        if not (curvature > 0 and self.energy > 0):
+            return False
+        length = self.energy / curvature
+        self.active.add_to(step.x, length, search)
+        simd.blend(size, 1, step.z, length, self.image, step.z)
+        simd.blend(size, 1, step.d, length, self.weighted, step.d)
+        simd.blend(r, 1, self.residual, -length, self.product, self.residual)
+        self.decrement -= length * self.energy
+        self.n_steps += 1
+        return True
+
+    cdef bint try_to_finish(self, Step* step, Gram gram, double target) noexcept nogil:
+        """Apply the factor's last solve with the factor's own Hessian, if that is near enough.
+
+        This leaves no residual in the variables, where the gap would feel it at first order, but
+        only one in the samples, of `staleness` times the solve.
+        """
+        cdef idx size = self.loss.size
+        cdef double curvature, staleness = gram.staleness, energy = self.energy
+        if energy * staleness * staleness > target:
+            return False
+        self.active.multiply(self.preconditioned, self.image)
+        self.loss.hessian_product(gram.hessian, self.image, self.weighted)
+        if staleness > 0 and energy > 0:
+            # A few samples of high leverage can matter more than the mean change says.
+            self.loss.hessian_product(self.hessian, self.image, self.mismatch)
+            curvature = max(simd.dot(size, self.mismatch, self.image), 0.01 * energy)
+            simd.blend(size, 1, self.mismatch, -gram.scale, self.weighted, self.mismatch)
+            simd.multiply(size, self.mismatch, self.image, self.mismatch)
+            staleness = max(staleness, absolute_sum(size, self.mismatch) / curvature)
+            gram.staleness = min(staleness, 2)
+            if energy * staleness * staleness > target or staleness > 2:
+                return False
+        self.active.add_to(step.x, 1, self.preconditioned)
+        simd.blend(size, 1, step.z, 1, self.image, step.z)
+        simd.blend(size, 1, step.d, gram.scale, self.weighted, step.d)
+        return True
+
+    cdef double ridge_energy(self, Step* step) noexcept nogil:
+        """(x - w+)' R (x - w+). Leaves R (x - w+) in `product`."""
+        cdef double result = 0, change
+        cdef idx j
+        for j in range(self.active.size):
+            change = step.x[self.active.variables[j]] - step.image[self.active.variables[j]]
+            self.product[j] = self.active.ridge[j] * change
+            result += self.product[j] * change
+        return result
+
+    cdef void form_diagonal(self, bint wide) noexcept nogil:
+        """The inverse of the matrix's diagonal, or of R alone if the system is wide."""
+        cdef idx j, k
+        cdef double diagonal
+        for k in range(self.loss.K):
+            for j in range(self.active.class_start[k], self.active.class_start[k + 1]):
+                diagonal = self.active.ridge[j]
+                if not wide:
+                    diagonal += self.active.block.weighted_square(
+                        self.active.slots[j], self.hessian + k * self.loss.m, self.weighted)
+                self.inverse_diagonal[j] = 1 / diagonal

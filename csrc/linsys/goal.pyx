@@ -1,0 +1,76 @@
+"""What a caller wants of a Newton system: the data of one step, and how well to solve it."""
+
+cimport cython
+from libc.math cimport pow, sqrt
+
+from .active_set cimport ActiveSet
+from .loops cimport idx, simd
+
+
+cdef class Goal:
+    """A small error in the norm of the matrix, from a new factor or from CG."""
+
+    def __init__(self):
+        self.sets_pace, self.effort = True, 1
+
+    cdef void begin(self, ActiveSet active, Step* step, double* spare) noexcept nogil:
+        """Look at the step before CG does. `spare` is over the active set, and d is free."""
+
+    cdef bint allows_stop(self, ActiveSet _active, const double* _residual, double _decrement,
+                          double* _spare, double* _spare_margins) noexcept nogil:
+        """Whether CG, whose error is small in the norm of the matrix, may stop."""
+        return True
+
+
+@cython.final
+cdef class QuickStep(Goal):
+    """The tuned method's first try."""
+
+    def __init__(self):
+        self.keeps_factor = self.minds_width = self.sets_pace = True
+        self.effort = 1
+
+
+cdef class Descent(Goal):
+    """A direction along which psi is sure to fall."""
+
+    def __init__(self):
+        self.minds_width, self.effort = True, 3
+
+    cdef bint allows_stop(self, ActiveSet active, const double* residual, double decrement,
+                          double* _spare, double* _spare_margins) noexcept nogil:
+        # A residual e costs psi's model at most e' R^-1 e, out of the decrement.
+        cdef double cost = 0
+        cdef idx j
+        for j in range(active.size):
+            cost += residual[j] / active.ridge[j] * residual[j]
+        return cost <= 0.01 * decrement
+
+
+@cython.final
+cdef class PaperStep(Descent):
+    """Algorithm 2's own rule: |H d + grad psi| <= min(0.005, |grad psi|^1.1)."""
+
+    cdef double limit
+
+    def __init__(self):
+        self.sets_pace, self.effort = True, 3
+
+    cdef void begin(self, ActiveSet active, Step* step, double* spare) noexcept nogil:
+        cdef idx size = active.K * active.m, j
+        for j in range(active.size):
+            spare[j] = step.image[active.variables[j]] - step.x[active.variables[j]]
+        active.multiply(spare, step.d)
+        for j in range(size):
+            step.d[j] += step.z[j] - step.y[j]
+        self.limit = min(0.005, pow(sqrt(simd.dot(size, step.d, step.d)), 1.1))
+
+    cdef bint allows_stop(self, ActiveSet active, const double* residual, double decrement,
+                          double* spare, double* spare_margins) noexcept nogil:
+        cdef idx j
+        if not Descent.allows_stop(self, active, residual, decrement, spare, spare_margins):
+            return False
+        for j in range(active.size):  # H d + grad psi = A_J R^-1 e
+            spare[j] = residual[j] / active.ridge[j]
+        active.multiply(spare, spare_margins)
+        return sqrt(simd.dot(active.K * active.m, spare_margins, spare_margins)) <= self.limit

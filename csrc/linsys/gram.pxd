@@ -1,0 +1,37 @@
+cimport cython
+from libc.stdint cimport uint8_t
+
+from .active_set cimport ActiveSet
+from .factor cimport Factor
+from .loops cimport idx
+from .loss cimport Loss
+from .memory cimport Arena
+
+cdef struct Turnover:
+    idx leaving, arriving
+    double ridge_ratio  # the most that a ridge has grown or shrunk since it was factored
+
+
+@cython.final
+cdef class Gram:
+    cdef Loss loss
+    cdef ActiveSet active
+    cdef Factor factor
+    cdef Arena arena, sized
+    cdef double* hessian    # the D behind the factor
+    cdef double scale       # which brings that nearest to the current D
+    cdef double staleness   # and their relative distance then
+    cdef double wasted      # the cost of CG steps since the factor was new
+    cdef double* gathered
+    cdef double* spare
+    cdef idx* arrivals
+    cdef uint8_t* is_member
+
+    cdef int load(self, idx n_columns, const idx* new_slot, idx capacity) except -1
+    cdef bint update(self, const double* hessian) except -1 nogil
+    cdef Turnover compare(self) noexcept nogil
+    cdef int append_arrivals(self, idx count, bint by_rotations) except -1 nogil
+    cdef int cross(self, idx k, idx own, const idx* slots, idx width, double* out,
+                   idx stride) except -1 nogil
+    cdef bint refactor(self) noexcept nogil
+    cdef bint renew(self, const double* hessian) except -1 nogil

@@ -1,0 +1,149 @@
+"""The factor of R + A_J' D A_J, kept from one Newton step to the next.
+
+It stays exact for the Hessian D with which it was formed, as variables come and go. While D has
+changed little it is a fine preconditioner, at a small share of the cost of a new one.
+"""
+
+cimport cython
+from libc.stdint cimport uint8_t
+from libc.string cimport memset
+
+from .active_set cimport GRAM_SPEED, ActiveSet, factor_cost
+from .block cimport OUTER_PANEL
+from .factor cimport Factor
+from .loops cimport idx, simd
+from .loss cimport Loss
+from .memory cimport Arena, copy
+
+cdef enum:
+    APPEND_PANEL = 24
+
+# A factor is renewed once the Hessian has moved by this share.
+cdef double STALEST = 0.7
+
+
+@cython.final
+cdef class Gram:
+    def __init__(self, Loss loss, ActiveSet active):
+        self.loss, self.active, self.factor, self.arena = loss, active, Factor(), Arena()
+        self.hessian, self.spare = self.arena.doubles(loss.hessian_size), self.arena.doubles(loss.m)
+
+    cdef int load(self, idx n_columns, const idx* new_slot, idx capacity) except -1:
+        """Follow the active set's block, whose column j is about to be new_slot[j], or gone."""
+        cdef idx n = self.loss.K * n_columns, m = self.loss.m, j, k
+        cdef idx* members = self.factor.members
+        for j in range(self.factor.size):
+            if members[j] >= 0:
+                k = members[j] // self.active.n_columns
+                members[j] = new_slot[members[j] - k * self.active.n_columns]
+                if members[j] >= 0:
+                    members[j] += k * n_columns
+        self.factor.reserve(capacity)
+        capacity, self.sized = self.factor.capacity, Arena()
+        self.arrivals, self.is_member = self.sized.indices(n), <uint8_t*> self.sized.take(n)
+        self.gathered = self.sized.doubles(max(
+            capacity * APPEND_PANEL, m * min(n, <idx> OUTER_PANEL) if capacity >= m else 0))
+
+    cdef bint update(self, const double* hessian) except -1 nogil:
+        """Bring the factor to the active set, or `renew` it where that is the better buy."""
+        cdef idx size = self.loss.size
+        cdef double renewal = self.active.gram_cost(), r = self.active.size
+        if self.factor.size == 0 or self.wasted > renewal:
+            return self.renew(hessian)
+        cdef double total = simd.sum(size, hessian)
+        self.scale = total / simd.sum(size, self.hessian)
+        self.staleness = simd.distance(size, hessian, self.scale, self.hessian) / total
+        cdef Turnover change = self.compare()
+        cdef double rotations = (change.leaving + change.arriving) * r * r / 2
+        cdef bint by_rotations = rotations < factor_cost(r) and change.ridge_ratio < 3
+        cdef double cost = (change.arriving * self.active.work / GRAM_SPEED
+                            + (rotations if by_rotations else factor_cost(r)))
+        # A stale factor costs about four CG steps for each unit of staleness.
+        if (not self.staleness < STALEST
+                or cost + 4 * self.staleness * self.active.cg_step_cost() > renewal):
+            return self.renew(hessian)
+        self.staleness = max(self.staleness, 1e-3)  # the ridge has moved a little too
+        self.factor.drop_leavers(by_rotations)
+        self.append_arrivals(change.arriving, by_rotations)
+        self.active.block.spend(cost)
+        return by_rotations or self.refactor()
+
+    cdef Turnover compare(self) noexcept nogil:
+        """Mark the factor's members that are no longer active, and list the arrivals."""
+        cdef Turnover change = Turnover(0, 0, 1)
+        cdef idx* members = self.factor.members
+        cdef idx j, at
+        cdef double ratio, ridge
+        memset(self.is_member, 0, self.active.size)
+        for j in range(self.factor.size):
+            at = self.active.place[members[j]] if members[j] >= 0 else -1
+            if at < 0:
+                members[j] = -1
+                change.leaving += 1
+                continue
+            self.is_member[at], ridge = True, self.active.ridge[at] / self.scale
+            ratio = max(ridge / self.factor.ridge[j], self.factor.ridge[j] / ridge)
+            if max(ridge, self.factor.ridge[j]) < 1e-3 * self.factor.diagonal[j]:
+                ratio /= 100  # a ridge this faint hardly shows in the factor
+            change.ridge_ratio = max(change.ridge_ratio, ratio)
+        for j in range(self.active.size):
+            if not self.is_member[j]:
+                self.arrivals[change.arriving] = j
+                change.arriving += 1
+        return change
+
+    cdef int append_arrivals(self, idx count, bint by_rotations) except -1 nogil:
+        cdef idx r = self.active.size, first = 0, width, own, k, c, j, at
+        cdef idx slots[APPEND_PANEL]
+        cdef double* products
+        while first < count:  # a panel of arrivals, all of one class, against the active set
+            own, width = self.active.variables[self.arrivals[first]] // self.active.n_columns, 0
+            while (width < APPEND_PANEL and first + width < count
+                   and self.arrivals[first + width] < self.active.class_start[own + 1]):
+                slots[width] = self.active.slots[self.arrivals[first + width]]
+                width += 1
+            for k in range(self.loss.K):
+                self.cross(k, own, slots, width, self.gathered, r)
+            for c in range(width):
+                at, products = self.arrivals[first + c], self.gathered + c * r
+                for j in range(self.factor.size):
+                    self.factor.vector[j] = products[self.active.place[self.factor.members[j]]]
+                self.factor.append(self.active.variables[at], products[at],
+                                   self.active.ridge[at] / self.scale, by_rotations)
+            first += width
+
+    cdef int cross(self, idx k, idx own, const idx* slots, idx width, double* out,
+                   idx stride) except -1 nogil:
+        """The rows of class k in the Gram columns of `slots`, which are of class `own`."""
+        cdef idx first = self.active.class_start[k]
+        if self.active.count(k):
+            self.active.block.cross(
+                self.active.slots + first, self.active.count(k), slots, width,
+                self.loss.coupling(self.hessian, k, own, self.spare), out + first, stride)
+
+    cdef bint refactor(self) noexcept nogil:
+        cdef idx j, at
+        for j in range(self.factor.size):
+            at = self.active.place[self.factor.members[j]]
+            self.factor.ridge[j] = self.active.ridge[at] / self.scale
+        return self.factor.factorize(True)
+
+    cdef bint renew(self, const double* hessian) except -1 nogil:
+        """Form and factor the matrix at this Hessian. False if it is not finite."""
+        cdef idx stride = self.factor.stride, j, k, other, first, count
+        cdef double* columns
+        self.factor.size = 0
+        copy(self.loss.hessian_size, hessian, self.hessian)
+        self.scale, self.staleness, self.wasted = 1, 0, 0
+        for k in range(self.loss.K):
+            first, count = self.active.class_start[k], self.active.count(k)
+            if count == 0:
+                continue
+            columns = self.factor.matrix + first * stride
+            for other in range(k, self.loss.K):
+                self.cross(other, k, self.active.slots + first, count, columns, stride)
+        for j in range(self.active.size):
+            self.factor.members[j] = self.active.variables[j]
+            self.factor.ridge[j] = self.active.ridge[j]
+        self.active.block.spend(factor_cost(self.active.size))
+        return self.factor.adopt(self.active.size)

@@ -1,0 +1,33 @@
+cimport cython
+
+from .active_set cimport ActiveSet
+from .block cimport Block
+from .cg cimport ConjugateGradients
+from .goal cimport Goal, Step
+from .gram cimport Gram
+from .loops cimport idx
+from .loss cimport Loss
+from .memory cimport Arena
+
+cpdef enum Method:
+    AUTO, WOODBURY, CHOLESKY, CG
+
+
+@cython.final
+cdef class NewtonSystem:
+    cdef Loss loss
+    cdef ActiveSet active
+    cdef Gram gram
+    cdef ConjugateGradients cg
+    cdef Method method, last_method
+    cdef bint tiny
+    cdef idx largest_gram
+    cdef double cg_steps_expected
+    cdef public double factor_uses  # how many steps a new factor is expected to serve
+    cdef Arena arena
+    cdef double* hessian
+
+    cdef int load(self, Block block, const idx* new_slot) except -1
+    cdef double solve(self, Step* step, Goal goal) except? -1 nogil
+    cdef Method choose(self, Goal goal) noexcept nogil
+    cdef bint solve_in_samples(self, Step* step) except -1 nogil

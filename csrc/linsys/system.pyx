@@ -1,0 +1,134 @@
+"""The Newton system (2.15): (D^-1 + A_J R^-1 A_J') d = -(y - z), where z = A w+ and R is the ridge.
+
+Its solution is d = D (A x - y), where x, the value that w+ takes after the step, solves
+
+    (R + A_J' D A_J) x_J = A_J' D y + R w+_J      (with the other variables fixed at w+).
+
+That is the Woodbury form. Solving for x from the current primal point keeps sigma out of the
+right side. Three methods serve, and `choose` picks the cheapest:
+
+- WOODBURY factors the r x r matrix. An older factor preconditions CG, until that has cost as much
+  as a new one.
+- CHOLESKY factors the m x m matrix, for two classes and more active columns than rows.
+- CG needs no matrix, and is preconditioned by the diagonal.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, sqrt
+
+from .active_set cimport GRAM_SPEED, ActiveSet, factor_cost
+from .blas cimport cholesky, cholesky_solve
+from .block cimport Block
+from .cg cimport ConjugateGradients
+from .goal cimport Goal, Step
+from .gram cimport Gram
+from .loops cimport idx, simd
+from .loss cimport Loss
+from .memory cimport Arena
+
+cdef enum:
+    # A block with so few entries gets exact steps, which cost next to nothing there. Its iterates
+    # are then the same whether rows are repeated or weighted.
+    TINY_BLOCK = 1800
+
+
+@cython.final
+cdef class NewtonSystem:
+    """The caller writes the active set and the Hessian, and calls `solve`."""
+
+    def __init__(self, Loss loss, Method method, idx largest_gram):
+        self.loss, self.method, self.largest_gram = loss, method, largest_gram
+        self.active, self.arena, self.cg_steps_expected = ActiveSet(), Arena(), 15
+        self.gram, self.factor_uses = Gram(loss, self.active), 1
+        self.hessian = self.arena.doubles(loss.hessian_size)
+        self.cg = ConjugateGradients(loss, self.active)
+        self.cg.hessian = self.hessian
+
+    def method_name(self):
+        return Method(self.last_method).name
+
+    cdef int load(self, Block block, const idx* new_slot) except -1:
+        """Make room for a block, in which the former column j is now new_slot[j], or gone."""
+        cdef idx n = self.loss.K * block.size
+        cdef idx capacity = min(n, self.largest_gram, max(2 * self.loss.size, 256))
+        if self.method != AUTO:
+            capacity = n if self.method == WOODBURY else self.loss.m * (self.method == CHOLESKY)
+        self.gram.load(block.size, new_slot, capacity)
+        self.tiny = self.loss.m * block.size <= TINY_BLOCK
+        self.active.load(block, self.loss.K)
+        self.cg.load(n)
+
+    cdef double solve(self, Step* step, Goal goal) except? -1 nogil:
+        """Returns the Newton decrement -grad psi . d, or -1 if the matrix is not finite."""
+        cdef idx n_steps
+        self.active.index()
+        self.last_method = self.choose(goal)
+        if self.last_method == CHOLESKY:
+            if not self.solve_in_samples(step):
+                return -1
+        elif self.last_method == WOODBURY:
+            if not (self.gram.update(self.hessian) if goal.keeps_factor and not self.tiny
+                    else self.gram.renew(self.hessian)):
+                return -1
+            self.cg.solve_with_factor(step, self.gram)
+        else:
+            n_steps = self.cg.solve_with_diagonal(step, goal)
+            if self.active.size and goal.sets_pace:
+                self.cg_steps_expected = (self.cg_steps_expected + n_steps) / 2
+        simd.blend(self.loss.size, 1, step.z, -1, step.y, self.cg.image)
+        return fabs(self.cg.ridge_energy(step) + simd.dot(self.loss.size, step.d, self.cg.image))
+
+    cdef Method choose(self, Goal goal) noexcept nogil:
+        cdef double m = self.loss.m, r = self.active.size, work = self.active.work
+        cdef double woodbury = INFINITY, in_samples = INFINITY
+        cdef double cg = self.cg_steps_expected * self.active.cg_step_cost() * goal.effort
+        if r == 0:
+            return CG
+        if self.method != AUTO:
+            return self.method
+        if r <= self.gram.factor.capacity:
+            woodbury = self.active.gram_cost() / self.factor_uses + 2 * r * r
+        if self.loss.K == 1 and m <= self.gram.factor.capacity and m < r:
+            in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
+        if cg < min(woodbury, in_samples) and not (self.tiny and woodbury < INFINITY):
+            return CG
+        return CHOLESKY if in_samples < woodbury else WOODBURY
+
+    cdef bint solve_in_samples(self, Step* step) except -1 nogil:
+        """(2.17): (I + S A_J R^-1 A_J' S) S^-1 d = S (z - y), with S = D^(1/2)."""
+        cdef idx m = self.loss.m, r = self.active.size, stride = self.gram.factor.stride, i, j
+        cdef double* matrix = self.gram.factor.matrix
+        cdef double* root = self.cg.weighted
+        cdef double* change = self.cg.search
+        cdef double* d = step.d
+        cdef double* column
+        self.gram.factor.size = 0
+        self.active.block.outer(self.active.slots, r, self.active.ridge, matrix, stride,
+                                self.gram.gathered)
+        for i in range(m):
+            root[i] = sqrt(self.hessian[i])
+        for i in range(m):
+            column = matrix + i * stride + i
+            simd.multiply(m - i, column, root + i, column)
+            simd.blend(m - i, root[i], column, 0, column, column)
+            column[0] += 1 + 4 * DBL_EPSILON * column[0]
+        self.active.block.spend(factor_cost(m))
+        if not cholesky(m, matrix, stride):
+            return False
+
+        for j in range(r):
+            change[j] = step.image[self.active.variables[j]] - step.x[self.active.variables[j]]
+        self.active.multiply(change, d)
+        for i in range(m):
+            d[i] = root[i] * (d[i] + step.z[i] - step.y[i])
+        cholesky_solve(m, matrix, stride, d)
+        simd.multiply(m, root, d, d)
+
+        self.active.correlate(d, self.cg.product)  # x = w+ - R^-1 A_J' d
+        for j in range(r):
+            change[j] -= self.cg.product[j] / self.active.ridge[j]
+        self.active.multiply(change, self.cg.image)
+        self.active.add_to(step.x, 1, change)
+        simd.blend(m, 1, step.z, 1, self.cg.image, step.z)
+        return True

@@ -1,0 +1,66 @@
+from .block cimport Block
+from .loops cimport idx
+from .loss cimport Loss
+from .memory cimport Arena
+from .penalty cimport Penalty, Proximal
+from .system cimport NewtonSystem
+
+cdef struct Dual:
+    double* prob
+    double* u
+    double* y         # grad h*(u)
+    double* g         # A'u
+    double* image     # w+
+    double conjugate  # h*(u) - u.offset
+    double psi
+
+cdef struct Primal:
+    double* w
+    double* z         # A w + offset
+    bint estimated    # whether the next three are only estimates
+    double loss       # h(z)
+    double objective  # f(w)
+    double value      # f_k(w), which adds the proximal term
+
+
+cdef class Iterates:
+    cdef Loss loss
+    cdef Block block
+    cdef Penalty penalty
+    cdef readonly NewtonSystem system
+    cdef Arena arena, sized
+    cdef const double[::1] offset
+    cdef bint intercept
+    cdef idx n_columns
+
+    cdef Dual dual, trial
+    cdef Primal primal, candidate
+    cdef Proximal proximal
+    cdef double weight_norm  # sum_j norm_j |w_j| at the latest estimate of the gap
+    cdef double* direction  # over the samples
+    cdef double* spare      # over the variables
+    cdef bint hessian_is_current
+    cdef bint exact_products  # False while g is only extrapolated
+    # The solution before the current one on a path.
+    cdef double* past_w
+    cdef double* past_z
+    cdef double* past_u
+    cdef double* past_g
+
+    cdef double* carry(self, const double* old, const idx* new_slot) except NULL
+    cdef void correlate_from(self, idx first, const double* u, double* g) noexcept nogil
+    cdef void estimate_loss(self) noexcept nogil
+    cdef void settle(self) noexcept nogil
+    cdef double rounding(self) noexcept nogil
+    cdef void form_hessian(self) noexcept nogil
+    cdef void add_margins(self, const double* w, double* z) noexcept nogil
+    cdef void form_margins(self, Primal* point) noexcept nogil
+    cdef void evaluate_primal(self, Primal* point) noexcept nogil
+    cdef double proximal_value(self, const double* w) noexcept nogil
+    cdef void evaluate_conjugate(self, Dual* point) noexcept nogil
+    cdef double on_offset(self, const double* v) noexcept nogil
+    cdef void correlate(self, Dual* point) noexcept nogil
+    cdef void evaluate_psi(self, Dual* point) noexcept nogil
+    cdef double estimate_gap(self) noexcept nogil
+    cdef double stationarity(self) noexcept nogil
+    cdef double margin_residual(self) noexcept nogil

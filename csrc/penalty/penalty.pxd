@@ -1,0 +1,82 @@
+from libc.math cimport copysign, fabs
+from libc.stdint cimport uint8_t
+
+from .active_set cimport ActiveSet
+from .loops cimport idx
+from .memory cimport Arena
+
+cdef struct DualTerms:
+    double scale          # u times this is feasible for every variable that is not free
+    double conjugate      # the penalty's conjugate at -scale g, over those variables
+    double free_residual  # the largest |g_j| / norm_j among free variables that need g_j = 0
+    double free_product   # g . w over those
+    double weight_norm    # sum_j norm_j |w_j|
+
+cdef enum Shape:
+    FLAT    # no penalty and no bound
+    LINEAR  # piecewise linear, with no bound
+    CURVED  # any other with a `cheapest_shift`
+    OTHER
+
+cdef struct Proximal:     # the term |w - center|_M^2 / (2 sigma)
+    double* center
+    double sigma
+
+cdef struct Batch:        # dual points for several alphas, and their products with some of X
+    idx size, n
+    const double* alphas
+    const idx* columns       # the n columns that were read, or NULL for all
+    const double* products   # (size, K, n)
+    const double* peak       # the largest |product| / alpha of each
+    const double* noise      # the rounding of that
+    const uint8_t* taken     # over all features: those of the working set
+    double* findings         # (size, 3): see `Screen.inspect`
+
+
+cdef inline double soft_threshold(double x, double threshold) noexcept nogil:
+    return copysign(max(fabs(x) - threshold, 0), x)
+
+
+cdef class Penalty:
+    cdef readonly idx size
+    cdef readonly idx n_free
+    cdef idx K, n_columns
+    cdef public double alpha
+    cdef Arena arena
+
+    cdef double value(self, const double* w) noexcept nogil
+    cdef double prox(self, Proximal term, const double* g, double* out) noexcept nogil
+    cdef double squared_distance(self, const double* a, const double* b) noexcept nogil
+    cdef double remeasure(self, const double* norms) noexcept nogil
+    cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
+                       ActiveSet active) except -1 nogil
+    cdef bint confine(self, ActiveSet active, double* w) noexcept nogil
+    cdef void release(self) noexcept nogil
+    cdef void keep_feasible_part(self, ActiveSet active, const double* w,
+                                 double* change) noexcept nogil
+    cdef void move(self, const double* w, double step, const double* change,
+                   double* out) noexcept nogil
+    cdef void extend(self, double* w, double* change) noexcept nogil
+    cdef Shape shape(self, idx column) noexcept nogil
+    cdef double cheapest_shift(self, const double* w, idx column) noexcept nogil
+    cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
+                              double scale) noexcept nogil
+    cdef bint any_faint(self, idx first, double objective) noexcept nogil
+    cdef idx list_unpaid(self, const double* w, const double* g, double objective,
+                         idx* out) noexcept nogil
+    cdef double squared_residual(self, idx first, const double* w, const double* g) noexcept nogil
+
+
+cdef class Limits:
+    cdef idx n, K
+
+    cdef double threshold(self, const double* gradient) noexcept nogil
+    cdef idx list_uncertain(self, const double* bound, idx* out) noexcept nogil
+    cdef idx list_violators(self, Batch* batch, idx* out) noexcept nogil
+    cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
+                             double alpha, double reach, const double* spread, idx* out,
+                             double* nearness) noexcept nogil
+
+
+cdef double relative_kkt(Penalty penalty, bint intercept, const double* w, const double* g,
+                         double residual, double gradient) noexcept nogil

@@ -1,0 +1,22 @@
+"""The compiled modules, whose source is in csrc/. Python takes their names from here."""
+
+import pkgutil
+
+# In a checkout this folder hides the installed one, which holds the modules.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+from .block import Block
+from .certificate import Certifier
+from .elastic_net import ElasticNet
+from .elastic_net_limits import ElasticNetLimits
+from .goal import Descent, Goal, PaperStep
+from .interpolation import Interpolation
+from .loops import instruction_sets, select_instruction_set
+from .loss import Logistic, Loss, Softmax
+from .newton import Newton, Outcome
+from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products
+from .penalty import Limits, Penalty
+from .screen import Screen
+from .system import Method, NewtonSystem
+from .team import run_together
+from .tuned import TunedNewton

@@ -1,0 +1,227 @@
+"""Types of the compiled modules. Their source, with the comments, is in csrc/."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Indices
+
+_Bytes = NDArray[np.uint8]
+_Rows = NDArray[np.int32]
+
+def instruction_sets() -> list[str]: ...
+def select_instruction_set(name: str | None = None) -> str: ...
+def dense_products(
+    X: NDArray[Any], columns: Indices | None, vectors: Floats, out: Floats
+) -> None: ...
+def dense_moments(
+    X: NDArray[Any], pivots: Floats, weights: Floats, probe: Floats, out: Floats
+) -> None: ...
+def sparse_products(
+    values: NDArray[Any],
+    rows: _Rows,
+    starts: Indices,
+    columns: Indices | None,
+    vectors: Floats,
+    out: Floats,
+) -> None: ...
+def sparse_moments(
+    values: NDArray[Any],
+    rows: _Rows,
+    starts: Indices,
+    weights: Floats,
+    probe: Floats,
+    out: Floats,
+) -> None: ...
+def inspect_indices(indices: NDArray[Any], starts: Indices, limit: int) -> tuple[bool, bool]: ...
+def run_together(tasks: list[Callable[[], object]]) -> None: ...
+
+class Block:
+    m: int
+    size: int
+    def __init__(self, m: int, intercept: bool, centering: bool, n_threads: int = 1) -> None: ...
+    def keep(self, slots: Indices) -> None: ...
+    def append_dense(
+        self, X: NDArray[Any], positions: Indices, means: Floats, spreads: Floats, borrow: bool
+    ) -> None: ...
+    def append_sparse(
+        self,
+        values: NDArray[Any],
+        rows: _Rows,
+        starts: Indices,
+        positions: Indices,
+        means: Floats,
+        spreads: Floats,
+        borrow: bool,
+    ) -> None: ...
+    def centers(self, out: Floats) -> None: ...
+    def products(self, vectors: Floats, out: Floats) -> None: ...
+    def add_margins(self, coefs: Floats, out: Floats) -> None: ...
+
+class Loss:
+    m: int
+    K: int
+    def __init__(self, label: Floats, weight: Floats, K: int) -> None: ...
+    def evaluate(self, z: Floats, gradient: Floats) -> float: ...
+    def evaluate_conjugate(self, u: Floats) -> float: ...
+
+class Logistic(Loss): ...
+class Softmax(Loss): ...
+
+class Penalty:
+    size: int
+    n_free: int
+    alpha: float
+    def evaluate(self, w: Floats) -> float: ...
+    def evaluate_prox(self, center: Floats, sigma: float, g: Floats, out: Floats) -> float: ...
+
+class ElasticNet(Penalty):
+    def __init__(
+        self,
+        block: Block,
+        K: int,
+        columns: Indices,
+        l1: Floats,
+        l2: Floats | None,
+        lower: Floats | None,
+        upper: Floats | None,
+        precondition: bool,
+    ) -> None: ...
+
+class Limits: ...
+
+class ElasticNetLimits(Limits):
+    def __init__(self, rise: Floats, fall: Floats, K: int) -> None: ...
+
+class Goal: ...
+class Descent(Goal): ...
+class PaperStep(Descent): ...
+
+class Method(IntEnum):
+    AUTO = ...
+    WOODBURY = ...
+    CHOLESKY = ...
+    CG = ...
+
+class NewtonSystem:
+    factor_uses: float
+    def __init__(self, loss: Loss, method: Method, largest_gram: int) -> None: ...
+
+class Outcome(IntEnum):
+    SOLVED = ...
+    CONVERGED = ...
+    OUT_OF_STEPS = ...
+    NO_PROGRESS = ...
+
+class Newton:
+    system: NewtonSystem
+    objective: float
+    error: float
+    proximal_term: float
+    method: str
+    n_active: int
+    n_steps: int
+    n_damped: int
+    def __init__(
+        self,
+        loss: Loss,
+        offset: Floats | None,
+        intercept: bool,
+        system: NewtonSystem,
+        goal: Goal,
+        stop_on_kkt: bool,
+        armijo: float,
+        backtrack: float,
+    ) -> None: ...
+    def load(self, block: Block, penalty: Penalty, kept: Indices, with_past: bool) -> None: ...
+    def restart(self, w: Floats | None, u: Floats | None) -> None: ...
+    def read(self, w: Floats, u: Floats) -> None: ...
+    def advance(self, ratio: float) -> None: ...
+    def set_alpha(self, alpha: float) -> None: ...
+    def mark_in_use(self, out: _Bytes) -> None: ...
+    def curvature(self) -> float: ...
+    def solve_subproblem(
+        self,
+        sigma: float,
+        epsilon: float,
+        delta: float,
+        tol: float,
+        most_steps: int,
+    ) -> int: ...
+    def remeasure(self, least_share: float) -> float: ...
+    def kkt1(self) -> float: ...
+    def kkt2(self) -> float: ...
+
+class TunedNewton(Newton):
+    patient: bool
+    minds_flat: bool
+
+class Certifier:
+    def __init__(
+        self,
+        loss: Loss,
+        offset: Floats | None,
+        intercept: bool,
+        block: Block,
+        penalty: Penalty,
+        largest_gram: int,
+    ) -> None: ...
+    def repair(self, alphas: Floats, objectives: Floats, coefs: Floats, duals: Floats) -> bool: ...
+    def widened(self, gap: float, w: Floats, u: Floats, objective: float) -> float: ...
+    def bound(
+        self,
+        alphas: Floats,
+        objectives: Floats,
+        coefs: Floats,
+        duals: Floats,
+        findings: Floats,
+        out: Floats,
+    ) -> None: ...
+
+class Interpolation:
+    def __init__(self, loss: Loss) -> None: ...
+    def assume_nothing(self, alpha: float) -> None: ...
+    def fit(self, u: Floats, alpha: float, known: Floats, known_alpha: float) -> None: ...
+    def fit_between(
+        self, duals: Floats, alphas: Floats, nodes: Indices, latest: Floats, latest_alpha: float
+    ) -> None: ...
+
+class Screen:
+    n_violators: int
+    n_passed_over: int
+    def __init__(
+        self, limits: Limits, spread: Floats, mass: Floats, mean: Floats, g: Floats
+    ) -> None: ...
+    def threshold(self) -> float: ...
+    def begin_batch(self, alpha: float) -> None: ...
+    def uncertain(
+        self, fit: Interpolation, alpha: float, skipped: _Bytes | None, out: Indices
+    ) -> int: ...
+    def drift(self, fit: Interpolation, alpha: float, latest_alpha: float) -> None: ...
+    def refresh(
+        self, columns: Indices | None, products: Floats, alphas: Floats, earlier: int
+    ) -> None: ...
+    def inspect(
+        self,
+        taken: _Bytes,
+        columns: Indices | None,
+        products: Floats,
+        alphas: Floats,
+        duals: Floats,
+        findings: Floats,
+    ) -> None: ...
+    def list_violators(self, out: Indices) -> int: ...
+    def choose(
+        self,
+        held: Indices,
+        needed: _Bytes,
+        alpha: float,
+        step: float,
+        reach: float,
+        by_distance: bool,
+        most: int,
+        out: Indices,
+    ) -> int: ...
