@@ -1,17 +1,19 @@
-"""The solver's threads. They are as many as BLAS has, so threadpoolctl's limits hold for both."""
+"""How many threads a solve may use. They are the kernels' team; BLAS's setting is only read."""
 
+import math
 import os
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from .._kernels import run_together
+from .cgroups import cpu_quota
 
 # Entries of X that a thread must have to itself in a pass, to be worth starting.
 ENTRIES_PER_THREAD = 3_000_000
@@ -19,54 +21,8 @@ ENTRIES_PER_THREAD = 3_000_000
 ENTRIES_PER_CALL = 200_000_000
 # A smaller problem is solved on one thread, with no look at BLAS.
 SMALLEST_THREADED = 400_000
-
-
-@cache
-def _blas() -> list[Any]:
-    """SciPy's BLAS, or every one that is loaded if SciPy has none of its own."""
-    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [lib for lib in libraries if "scipy" in Path(lib.filepath).parent.name] or libraries
-
-
-class _Loan:
-    """BLAS's threads, taken over by the solves that are running.
-
-    Its idle workers spin for a while after each factorization, on the cores that ours need. So it
-    is held to one thread until the last of those solves has ended.
-    """
-
-    def __init__(self) -> None:
-        self.lock, self.n_solves = threading.Lock(), 0
-        self.counts: list[int] = []
-
-    def begin(self) -> None:
-        with self.lock:
-            if self.n_solves == 0:
-                self.counts = [library.num_threads or 1 for library in _blas()]
-                self._set([1] * len(self.counts))
-            self.n_solves += 1
-
-    def end(self) -> None:
-        with self.lock:
-            self.n_solves -= 1
-            if self.n_solves == 0:
-                self._set(self.counts)
-
-    def end_in_child(self) -> None:
-        if self.n_solves:
-            self._set(self.counts)
-        self.lock, self.n_solves = threading.Lock(), 0
-
-    def _set(self, counts: list[int]) -> None:
-        for library, count, original in zip(_blas(), counts, self.counts, strict=True):
-            if original > 1:
-                library.set_num_threads(count)
-
-
-_LOAN = _Loan()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_LOAN.end_in_child)
-
+# How users, joblib and Dask limit a BLAS that threadpoolctl cannot ask.
+LIMITING_VARIABLES = ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
 
 _BUDGET: ContextVar[int] = ContextVar("ppdna_thread_budget", default=sys.maxsize)
 
@@ -85,24 +41,33 @@ def thread_limit(entries: float = SMALLEST_THREADED) -> int:
     """The most threads for a problem with so many entries."""
     if entries < SMALLEST_THREADED:
         return 1
-    with _LOAN.lock:
-        counts = _LOAN.counts if _LOAN.n_solves else [lib.num_threads or 1 for lib in _blas()]
-    limit = min(min(counts, default=1), _BUDGET.get())
-    if hasattr(os, "sched_getaffinity"):  # a library may have pinned us since BLAS counted cores
-        limit = min(limit, len(os.sched_getaffinity(0)))
-    return limit
+    return min(_BUDGET.get(), _users_limit(), _usable_cores())
 
 
-@contextmanager
-def own_threads(entries: float) -> Iterator[None]:
-    if entries < SMALLEST_THREADED:
-        yield
-        return
-    _LOAN.begin()
-    try:
-        yield
-    finally:
-        _LOAN.end()
+@cache
+def _blas() -> list[Any]:
+    """SciPy's BLAS, or every one that threadpoolctl knows if that is not among them."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [lib for lib in libraries if "scipy" in Path(lib.filepath).parent.name] or libraries
+
+
+def _users_limit() -> int:
+    counts = [count for library in _blas() if (count := library.num_threads)]
+    if not counts:
+        texts = (os.environ.get(name, "").partition(",")[0].strip() for name in LIMITING_VARIABLES)
+        counts = [int(text) for text in texts if text.isdecimal() and int(text) > 0]
+    return min(counts, default=sys.maxsize)
+
+
+@cache
+def _quota() -> float:
+    return cpu_quota()
+
+
+def _usable_cores() -> int:
+    """Threads that spin would use up a container's quota of time, and then all be paused."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.floor(min(cores or 1, _quota())))
 
 
 def over_ranges(task: Callable[[int, int], None], n: int, entries: int) -> None:
@@ -115,11 +80,7 @@ def over_ranges(task: Callable[[int, int], None], n: int, entries: int) -> None:
         task(0, n)
         return
     width = -(-n // (16 * n_ranges)) * 16
-    ranges = [(start, min(start + width, n)) for start in range(0, n, width)]
-    # The pool lasts for one pass, so no thread is alive at a fork.
-    with ThreadPoolExecutor(max(n_threads - 1, 1)) as pool:
-        for first in range(0, len(ranges), n_threads):
-            others = [pool.submit(task, *span) for span in ranges[first + 1 : first + n_threads]]
-            task(*ranges[first])
-            for other in others:
-                other.result()
+    starts = range(0, n, width)
+    for first in range(0, len(starts), n_threads):
+        together = starts[first : first + n_threads]
+        run_together([partial(task, start, min(start + width, n)) for start in together])

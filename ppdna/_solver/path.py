@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._machine.threads import own_threads
 from .._options import Options
 from .._problem import Problem
 from .._results import Path, Solution
@@ -74,17 +73,16 @@ class PathSolver:
         order = np.argsort(-alphas, kind="stable")
         duals = np.empty((len(alphas), problem.K * problem.m))
         segments, n_rows = [], len(alphas)
-        with own_threads(problem.entries):
-            for segment in self._segments(alphas[order], duals, settings, start, inner):
-                segments.append(segment)
-                if on_progress:
-                    on_progress(len(segment.gaps))
-                if settings.max_features is not None:
-                    too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
-                    if too_many.any():
-                        earlier = sum(len(part.gaps) for part in segments[:-1])
-                        n_rows = earlier + int(too_many.argmax())
-                        break
+        for segment in self._segments(alphas[order], duals, settings, start, inner):
+            segments.append(segment)
+            if on_progress:
+                on_progress(len(segment.gaps))
+            if settings.max_features is not None:
+                too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
+                if too_many.any():
+                    earlier = sum(len(part.gaps) for part in segments[:-1])
+                    n_rows = earlier + int(too_many.argmax())
+                    break
         return _assemble(problem, alphas, order[:n_rows], segments, duals)
 
     def solve_one(
@@ -93,8 +91,7 @@ class PathSolver:
         """`solve` for one alpha. Building a path would add a fifth to the time of a small solve."""
         problem = self.problem
         duals, coef = np.empty((1, problem.K * problem.m)), np.zeros((problem.K, problem.n))
-        with own_threads(problem.entries):
-            (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
+        (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
         coef[:, segment.features] = segment.coefs[0]
         return Solution._from_rows(
             coef,
