@@ -1,3 +1,5 @@
+from libc.stdint cimport uint8_t
+
 from .loops cimport idx
 from .memory cimport Arena
 
@@ -28,4 +30,5 @@ cdef class Loss:
                               double* out) noexcept nogil
     cdef const double* coupling(self, const double* hessian, idx row, idx column,
                                 double* _spare) noexcept nogil
+    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil

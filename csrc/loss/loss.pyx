@@ -8,6 +8,7 @@ The inverse Hessian of h* is the Hessian D of h, and only D is ever needed.
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
+from libc.stdint cimport uint8_t
 
 from .loops cimport idx, simd
 from .memory cimport Arena, clear, copy
@@ -77,6 +78,13 @@ cdef class Loss:
                                 double* _spare) noexcept nogil:
         """D's entry for two classes, for each sample."""
         return hessian + row * self.m
+
+    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil:
+        """Take all probability from the marked pairs of a wrong class and a sample."""
+        cdef idx i
+        for i in range(self.size):
+            if pairs[i]:
+                u[i] = 0
 
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         """Shrink each class's share of u so that sum_i u_i = 0, as the intercept demands.
@@ -189,6 +197,16 @@ cdef class Softmax(Loss):
         simd.multiply(self.m, spare, prob + row * self.m, spare)
         simd.multiply(self.m, spare, prob + column * self.m, spare)
         return spare
+
+    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil:
+        cdef idx m = self.m, i, k, own
+        cdef double others
+        Loss.silence(self, u, pairs)
+        for i in range(m):  # the label takes what the others leave
+            own, others = <idx> self.label[i], 0
+            for k in range(self.K):
+                others += u[k * m + i] if k != own else 0
+            u[own * m + i] = -others
 
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         # flow[c, k], the sum of u_ik over class c, generates a Markov chain. The factors that

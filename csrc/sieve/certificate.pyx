@@ -33,12 +33,14 @@ cdef class Certifier:
     cdef idx largest_gram
     cdef Arena arena
     cdef idx* unpaid
+    # The pairs of a class and a sample that free columns separate. Their u must be exactly 0.
+    cdef public const uint8_t[::1] separated
 
     def __init__(self, Loss loss, const double[::1] offset, bint intercept, Block block,
                  Penalty penalty, idx largest_gram):
         self.loss, self.offset, self.intercept = loss, offset, intercept
         self.block, self.penalty, self.largest_gram = block, penalty, largest_gram
-        self.arena = Arena()
+        self.arena, self.separated = Arena(), None
         self.unpaid = self.arena.indices(penalty.size)
 
     cdef double imbalance(self, const double* w, const double* u, const double* g,
@@ -99,10 +101,14 @@ cdef class Certifier:
         system.load(self.block, NULL)
         cdef idx capacity = system.gram.factor.capacity
         cdef double ridge
+        if self.separated is not None:
+            loss.silence(u, &self.separated[0])
         loss.from_dual(u, prob)
         with nogil:
             for _attempt in range(30):
                 loss.gradient(prob, z, u)
+                if self.separated is not None:
+                    loss.silence(u, &self.separated[0])
                 self.block.dots(self.block.every, self.block.size, u, loss.K, g)
                 if self.imbalance(w, u, g, objective) <= 0.25:
                     return True

@@ -160,6 +160,7 @@ class TunedNewton(Newton):
     minds_flat: bool
 
 class Certifier:
+    separated: _Bytes | None
     def __init__(
         self,
         loss: Loss,

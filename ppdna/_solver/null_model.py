@@ -12,7 +12,7 @@ from .._reporting import Table
 from .._types import Floats
 from .inner import Report
 from .proximal import UNDERFLOWING, ProximalPoint
-from .separation import is_separated
+from .separation import Separation, find_separation
 from .working_set import WorkingSet
 
 
@@ -21,7 +21,7 @@ class NullModel(NamedTuple):
     variables: Floats
     dual: Floats
     report: Report
-    separated: bool
+    separation: Separation | None
 
     def gradient(self) -> Floats:
         """X'u, with a row for each output."""
@@ -45,7 +45,7 @@ def fit_null_model(
     variables = working.from_model(np.zeros((problem.K, len(problem.free))), problem.constant)
     if not len(problem.free) and (problem.offset is None or not problem.intercept):
         report = Report(problem.constant_objective, "converged", 0, 0, 0)
-        return NullModel(working, variables, problem.constant_dual, report, False)
+        return NullModel(working, variables, problem.constant_dual, report, None)
 
     if start is not None:
         variables = working.better_start(1, variables, *start)
@@ -54,10 +54,12 @@ def fit_null_model(
     solver.restart(math.inf, variables, None)
     dual = np.empty(problem.K * problem.m)
     report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
-    balanced = working.certifier.repair(
-        np.ones(1), np.array([report.objective]), variables[None], dual[None]
-    )
-    separated = len(problem.free) > 0 and (
-        report.objective < UNDERFLOWING or is_separated(working, variables, dual, balanced)
-    )
-    return NullModel(working, variables, dual, report, separated)
+    separation = None
+    if len(problem.free) and report.objective < UNDERFLOWING:
+        separation = Separation(np.zeros((problem.K, problem.m), bool), problem.free)
+    elif len(problem.free):
+        separation = find_separation(working, variables, dual, report.objective)
+    if separation:
+        working.set_separated(separation.pairs)
+    working.repair(variables, dual, report.objective)
+    return NullModel(working, variables, dual, report, separation)

@@ -50,7 +50,7 @@ class PathSolver:
         return math.inf if self._threshold(1) > 0 else 0.0
 
     def is_separated(self) -> bool:
-        return self._prepare()[0].separated
+        return self._prepare()[0].separation is not None
 
     def default_grid(self, n_alphas: int, eps: float | None) -> Floats:
         problem = self.problem

@@ -1,16 +1,21 @@
 """Whether the unpenalized features separate the classes, so that no finite optimum exists.
 
 They do if some direction d lowers no margin and raises one: C d >= 0 and C d != 0, where C has a
-row for each sample and each wrong class. By Stiemke's lemma that is so unless C'p = 0 for some
-p > 0, and a dual point that is orthogonal to the free columns is such a p.
+row for each pair of a sample and a wrong class. By Stiemke's lemma that is so unless C'p = 0 for
+some p > 0, and a dual point that is orthogonal to the free columns is such a p.
+
+The pairs that some d raises have probability 0 at the infimum. With exact zeros there a dual point
+can be orthogonal to the free columns after all, and so prove a gap against the infimum.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh
 from scipy.optimize import linprog
 
-from .._types import Floats
+from .._types import Floats, Indices, Mask
 from .working_set import WorkingSet
 
 # A probability above this is positive beyond any doubt from rounding.
@@ -20,58 +25,103 @@ LARGEST_EIGENPROBLEM = 2000
 SECONDS_FOR_THE_LINEAR_PROGRAM = 10
 
 
-def is_separated(working: WorkingSet, variables: Floats, dual: Floats, balanced: bool) -> bool:
-    """`working` holds just the free columns, and `balanced` says if `dual` is orthogonal."""
-    problem = working.problem
-    K, m = problem.K, problem.m
-    wrong = np.ones((1, m), bool) if K == 1 else np.arange(K)[:, None] != problem.codes
-    outputs, samples = np.nonzero(wrong & (problem.weights > 0))
-    solid = np.abs(dual.reshape(K, m)[outputs, samples]) > SOLID * problem.weights[samples]
-    if balanced and solid.all():
-        return False
+class Separation(NamedTuple):
+    pairs: Mask  # (K, m)
+    features: Indices  # that the direction moves, the most first
 
-    def gains(direction: Floats) -> Floats:
+
+class Pairs:
+    """The rows of C, for a working set that holds just the free columns."""
+
+    def __init__(self, working: WorkingSet) -> None:
+        self.working, problem = working, working.problem
+        K, m = problem.K, problem.m
+        wrong = np.ones((1, m), bool) if K == 1 else np.arange(K)[:, None] != problem.codes
+        self.outputs, self.samples = np.nonzero(wrong & (problem.weights > 0))
+        # The signs that each variable of a direction may take, as it may not run into a bound.
+        self.may_fall, self.may_rise = np.ones((2, K, working.size), bool)
+        if problem.lower is not None and problem.upper is not None:
+            self.may_fall[:, working.first :] = np.isinf(problem.lower[working.features])
+            self.may_rise[:, working.first :] = np.isinf(problem.upper[working.features])
+        self.may_fall, self.may_rise = self.may_fall.ravel(), self.may_rise.ravel()
+
+    def are_solid(self, dual: Floats) -> Mask:
+        problem = self.working.problem
+        shares = np.abs(dual.reshape(problem.K, problem.m)[self.outputs, self.samples])
+        return shares > SOLID * problem.weights[self.samples]
+
+    def gains(self, direction: Floats) -> Floats:
         """C direction"""
-        z = working.margins(direction).reshape(K, m)
-        if K == 1:
+        problem, samples = self.working.problem, self.samples
+        z = self.working.margins(direction).reshape(problem.K, problem.m)
+        if problem.K == 1:
             return (2.0 * problem.codes[samples] - 1) * z[0, samples]
-        return z[problem.codes[samples], samples] - z[outputs, samples]
+        return z[problem.codes[samples], samples] - z[self.outputs, samples]
 
-    # A direction may not run into a bound.
-    lowest, highest = np.full((2, K, working.size), [[[-1.0]], [[1.0]]])
-    if problem.lower is not None and problem.upper is not None:
-        lowest[:, working.first :] *= np.isinf(problem.lower[working.features])
-        highest[:, working.first :] *= np.isinf(problem.upper[working.features])
-    lowest, highest = lowest.ravel(), highest.ravel()
-    direction = np.where(np.where(variables > 0, highest, lowest) != 0, variables, 0)
-    if gains(direction).min() > 1e-6:
-        return True  # completely, by the fitted coefficients themselves
+    def matrix(self, variables: Indices) -> tuple[sp.csr_array, Floats]:
+        """These columns of C, each divided by its largest entry, and those entries."""
+        unit, values, rows, scales = np.zeros(len(self.may_rise)), [], [], []
+        for j in variables:
+            unit[j] = 1
+            column = self.gains(unit)
+            unit[j] = 0
+            rows.append(np.flatnonzero(column))
+            scales.append(np.abs(column).max(initial=1e-300))
+            values.append(column[rows[-1]] / scales[-1])
+        stored = np.concatenate(values), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        return sp.csc_array(stored, (len(self.samples), len(variables))).tocsr(), np.array(scales)
 
-    movable = np.flatnonzero(lowest < highest)
-    if not len(movable):
-        return False
-    unit, columns = np.zeros(len(variables)), []
-    for j in movable:
-        unit[j] = 1
-        column = gains(unit)
-        unit[j] = 0
-        rows = np.flatnonzero(column)
-        columns.append((column[rows] / np.abs(column).max(initial=1e-300), rows))
-    values, rows = (np.concatenate(parts) for parts in zip(*columns, strict=True))
-    starts = np.cumsum([0] + [len(part) for part, _ in columns])
-    C = sp.csc_array((values, rows, starts), shape=(len(samples), len(movable))).tocsr()
-    lowest, highest = lowest[movable], highest[movable]
+    def mask(self, chosen: Mask) -> Mask:
+        pairs = np.zeros((self.working.problem.K, self.working.problem.m), bool)
+        pairs[self.outputs[chosen], self.samples[chosen]] = True
+        return pairs
 
-    if balanced and len(movable) <= LARGEST_EIGENPROBLEM:
-        # p.C d <= 0 and C d >= 0 leave d no gain on a solid row, so it lies in their null space.
+    def separation(self, chosen: Mask, direction: Floats) -> Separation:
+        working, problem = self.working, self.working.problem
+        moves = direction.reshape(problem.K, working.size)[:, working.first :]
+        sizes = np.abs(moves[0]) if problem.K == 1 else np.ptp(moves, axis=0)
+        sizes = sizes * problem.spread[working.features]
+        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 1e-6 * sizes.max())]
+        return Separation(self.mask(chosen), working.features[order])
+
+
+def find_separation(
+    working: WorkingSet, variables: Floats, dual: Floats, objective: float
+) -> Separation | None:
+    """From the fit of the free columns, which are all that `working` holds."""
+    pairs = Pairs(working)
+    fitted = np.where(np.where(variables > 0, pairs.may_rise, pairs.may_fall), variables, 0)
+    solid = pairs.are_solid(dual)
+    if pairs.gains(fitted).min() > 1e-6:
+        return pairs.separation(np.ones_like(solid), fitted)  # completely, by the fit itself
+
+    # A dual point that is orthogonal to the free columns shows that its solid pairs cannot gain.
+    witness = dual.copy()
+    working.set_separated(None if solid.all() else pairs.mask(~solid))
+    balanced = working.repair(variables, witness, objective)
+    working.set_separated(None)
+    solid = pairs.are_solid(witness) & balanced
+    movable = np.flatnonzero(pairs.may_fall | pairs.may_rise)
+    if solid.all() or not len(movable):
+        return None
+
+    C, scales = pairs.matrix(movable)
+    signs = sp.diags_array(1.0 * pairs.may_rise[movable] - pairs.may_fall[movable], format="csr")
+    signs = signs[pairs.may_rise[movable] != pairs.may_fall[movable]]
+    if solid.any() and len(movable) <= LARGEST_EIGENPROBLEM:
         basis = _null_space(C[solid])
-        C = C[~solid] @ basis
-        C[np.abs(C) < 1e-7] = 0
-        if not C.any():
-            return False
-        signs = sp.diags_array(lowest + highest, format="csr")[lowest + highest != 0] @ basis
-        return _has_recession(C, signs, (-1, 1))
-    return _has_recession(C, np.zeros((0, len(movable))), np.column_stack((lowest, highest)))
+        reduced = C[~solid] @ basis
+        reduced[np.abs(reduced) < 1e-7] = 0
+        guess = basis.T @ (fitted[movable] * scales)
+        found = _recession(reduced, signs @ basis, guess) if reduced.any() else None
+        moves = None if found is None else basis @ found
+    else:
+        moves = _recession(C, signs, fitted[movable] * scales)
+    if moves is None:
+        return None
+    direction, gains = np.zeros(len(variables)), C @ moves
+    direction[movable] = moves / scales
+    return pairs.separation(~solid & (gains > 1e-7 * gains.max()), direction)
 
 
 def _null_space(rows: sp.csr_array) -> Floats:
@@ -83,17 +133,23 @@ def _null_space(rows: sp.csr_array) -> Floats:
     return vectors[:, values <= 1e-13 * values[-1]]
 
 
-def _has_recession(C: Floats | sp.csr_array, signs: Floats, box: object) -> bool:
-    """Maximize the sum of C d over a box, with C d >= 0 and signs d >= 0."""
-    constraints = sp.vstack((sp.csr_array(C), sp.csr_array(signs)))
+def _recession(C: Floats | sp.csr_array, signs: Floats, guess: Floats) -> Floats | None:
+    """A d with C d >= 0 and signs d >= 0 that raises as many rows as any does, if any does."""
+    if (C @ guess).min() > 1e-6 and (signs @ guess >= 0).all():
+        return guess
+    # Maximize the sum of t, with 0 <= t <= 1 and t <= C d. The box on d leaves out mere rounding.
+    n_rows, n = C.shape
+    constraints = sp.block_array(
+        [[-sp.csr_array(C), sp.eye_array(n_rows)], [-sp.csr_array(signs), None]]
+    )
     result = linprog(
-        -np.asarray(C.sum(axis=0)).ravel(),
-        A_ub=-constraints,
+        np.r_[np.zeros(n), -np.ones(n_rows)],
+        A_ub=constraints,
         b_ub=np.zeros(constraints.shape[0]),
-        bounds=box,
+        bounds=[(-1e5, 1e5)] * n + [(0, 1)] * n_rows,
         options={"time_limit": SECONDS_FOR_THE_LINEAR_PROGRAM},
     )
     if not result.success:
-        return False
-    gains = C @ result.x
-    return bool(gains.max() > 1e-6 and gains.min() > -1e-7 * gains.max())
+        return None
+    gains = C @ result.x[:n]
+    return result.x[:n] if gains.max() > 0.1 and gains.min() > -1e-7 * gains.max() else None

@@ -41,7 +41,7 @@ class Sieve:
         has_ridge_columns = len(self.problem.forced) > len(self.problem.free)
         solved_alpha = math.inf if has_ridge_columns else self.screening.alpha_max
         done = int(np.count_nonzero(alphas >= solved_alpha))
-        if null.separated and null.report.objective < 1e-10:
+        if null.separation and null.report.objective < 1e-10:
             done = len(alphas)  # the free columns leave no loss for the others to lower
         if done:
             yield self.null_segment(alphas[:done], duals[:done])
@@ -154,7 +154,7 @@ class Sieve:
         self, trial: Trial, first: int, statuses: list[Status], counts: list[Counts]
     ) -> Segment:
         rows = slice(first, first + len(statuses))
-        if self.null.separated:
+        if self.null.separation:
             statuses = ["separation"] * len(statuses)
         coefs, intercepts = self.working.to_model(trial.variables[rows])
         objectives = np.array([report.objective for report in trial.reports[rows]])

@@ -7,7 +7,7 @@ from .._machine.memory import check_room
 from .._machine.threads import thread_limit
 from .._options import Options
 from .._problem import Problem
-from .._types import Floats, Indices
+from .._types import Floats, Indices, Mask
 
 INTERCEPT = -1
 
@@ -27,6 +27,7 @@ class WorkingSet:
         self.block = Block(problem.m, problem.intercept, self.preconditions, n_threads)
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
+        self._separated: Mask | None = None
 
     @property
     def size(self) -> int:
@@ -67,6 +68,16 @@ class WorkingSet:
             self.penalty,
             self.options._largest_gram,
         )
+        self.set_separated(self._separated)
+
+    def set_separated(self, pairs: Mask | None) -> None:
+        """Mark the (K, m) pairs whose probability is 0 at the infimum, for every certificate."""
+        self._separated = pairs
+        self.certifier.separated = None if pairs is None else pairs.ravel().view(np.uint8)
+
+    def repair(self, variables: Floats, dual: Floats, objective: float) -> bool:
+        """Make the dual point of a fit with no penalty orthogonal to the columns, if it can be."""
+        return self.certifier.repair(np.ones(1), np.array([objective]), variables[None], dual[None])
 
     def to_model(self, variables: Floats) -> tuple[Floats, Floats]:
         """Coefficients (B, K, features) and intercepts (B, K) from variables (B, K size)."""

@@ -1,0 +1,52 @@
+"""Unpenalized columns that separate some of the samples, as a site with no cases does."""
+
+import numpy as np
+import pytest
+
+import ppdna
+from tests.helpers import dense_and_sparse, each_loss
+from tests.referee import Referee
+
+
+def cohort(n_classes, m=400, n=400):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((m, n))
+    y = (2 * X[:, 1] - X[:, 2] + rng.logistic(size=m) > 0).astype(int)
+    if n_classes == 3:
+        y[X[:, 3] + rng.logistic(size=m) > 1] = 2
+    return X, y, np.ones(n)
+
+
+def separated_path(X, y, **keywords):
+    with pytest.warns(ppdna.ConvergenceWarning, match="separation"):
+        path = ppdna.solve_path(X, y, **keywords)
+    assert set(path.statuses) == {"separation"}
+    assert path.gaps.max() <= 1e-6
+    return path
+
+
+@each_loss
+@dense_and_sparse
+def test_the_infimum_is_the_optimum_of_the_other_samples(n_classes, layout):
+    X, y, factors = cohort(n_classes)
+    marked = np.isin(np.arange(len(y)), np.flatnonzero(y == 0)[:5])
+    X[:, 0], factors[0] = marked, 0
+    path = separated_path(layout(X), y, eps=0.1, penalty_factor=factors)
+    share = np.mean(~marked)
+    rest = ppdna.solve_path(X[~marked, 1:], y[~marked], path.alphas / share, tol=1e-10)
+    assert np.allclose(path.objectives, share * rest.objectives, rtol=1e-6, atol=0)
+    assert (path.objectives * (1 - path.gaps) <= share * rest.objectives).all()
+    assert sum(s.n_newton for s in path) < 2 * sum(s.n_newton for s in rest)
+
+
+@each_loss
+@pytest.mark.parametrize("bounds", [None, (None, 5)])
+def test_levels_that_lack_one_class_are_certified(n_classes, bounds):
+    X, y, factors = cohort(n_classes, n=60)
+    levels = np.arange(len(y)) % 8
+    levels[(levels < 2) & (y == 1)] = 5
+    X[:, 10:18], factors[10:18] = np.eye(8)[levels], 0
+    model = {"penalty_factor": factors, "bounds": bounds}
+    path, referee = separated_path(X, y, eps=0.05, **model), Referee(X, y, **model)
+    for solution in list(path)[::9]:
+        referee.check(solution)
