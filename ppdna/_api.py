@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _validation as check
 from ._options import DEFAULT_OPTIONS, Options
 from ._problem import Model, Problem
-from ._reporting import progress_bar, warn, warn_of_failures
+from ._reporting import describe_separation, progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
 from ._solver.certify import certify_model, check_model
 from ._solver.path import PathSolver
@@ -92,9 +92,10 @@ def solve(
     alpha = check.check_number("alpha", alpha)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     problem = Problem(X, y, Model.among(locals()))
-    solution = PathSolver(problem, options).solve_one(alpha, settings, _check_start(start, problem))
+    solver = PathSolver(problem, options)
+    solution = solver.solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
-        warn_of_failures([solution.status], [alpha], [solution.gap])
+        warn_of_failures([solution.status], [alpha], [solution.gap], solver.separators)
     return solution
 
 
@@ -162,7 +163,7 @@ def solve_path(
         grid = solver.default_grid(n_alphas, eps)
     with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
         path = solver.solve(grid, settings, model, on_progress=None if bar is None else bar.update)
-    warn_of_failures(path.statuses, path.alphas, path.gaps)
+    warn_of_failures(path.statuses, path.alphas, path.gaps, solver.separators)
     return path
 
 
@@ -197,9 +198,10 @@ def alpha_max(
     """
     problem = Problem(X, y, Model.among(locals()))
     solver = PathSolver(problem, DEFAULT_OPTIONS)
-    if solver.is_separated():
-        warn("No alpha has a finite optimum: there is separation by features with no penalty.")
-    return solver.alpha_max()
+    result = solver.alpha_max()
+    if solver.separators:
+        warn(f"No alpha has a finite optimum, since {describe_separation(solver.separators)}.")
+    return result
 
 
 def certify(

@@ -17,18 +17,30 @@ class ConvergenceWarning(UserWarning):
 
 
 _ADVICE = {
-    "separation": "no finite optimum exists, since there is separation of the classes by features "
-    "that have no penalty. The coefficients are large and arbitrary; penalize those features",
     "max_iter": "the solver reached max_iter; raise that, or tol",
     "stalled": "float64 allowed the solver no more progress; raise tol, or centre and scale X",
 }
+MOST_COLUMNS_NAMED = 5
 
 
-def describe_failure(subject: str, status: Status, gap: float) -> str:
-    message = f"{subject} did not converge: {_ADVICE[status]}."
+def describe_separation(columns: Sequence[str]) -> str:
+    named = ", ".join(columns[:MOST_COLUMNS_NAMED])
+    if len(columns) > MOST_COLUMNS_NAMED:
+        named += f" and {len(columns) - MOST_COLUMNS_NAMED} more"
+    return f"there is separation of the classes by features that have no penalty: {named}"
+
+
+def describe_failure(subject: str, status: Status, gap: float, separators: Sequence[str]) -> str:
     if status == "separation":
-        return message
-    return f"{message} The best point is kept, with a relative duality gap of {gap:.2g}."
+        return (
+            f"{subject} did not converge: no finite optimum exists, since "
+            f"{describe_separation(separators)}. Their coefficients are large and arbitrary; "
+            f"penalize or bound them. The relative gap to the infimum is {gap:.2g}."
+        )
+    return (
+        f"{subject} did not converge: {_ADVICE[status]}. The best point is kept, with a relative "
+        f"duality gap of {gap:.2g}."
+    )
 
 
 def warn(message: str) -> None:
@@ -43,13 +55,14 @@ def warn_of_failures(
     statuses: Sequence[Status],
     alphas: Sequence[float] | Floats,
     gaps: Sequence[float] | Floats,
+    separators: Sequence[str],
 ) -> None:
     for status in sorted(set(statuses) - {"converged"}):
         failed = [k for k in range(len(statuses)) if statuses[k] == status]
         subject = f"The solve at alpha={alphas[failed[0]]:.6g}"
         if len(failed) > 1:
             subject += f" and {len(failed) - 1} more"
-        warn(describe_failure(subject, status, max(gaps[k] for k in failed)))
+        warn(describe_failure(subject, status, max(gaps[k] for k in failed), separators))
 
 
 class Table:

@@ -24,13 +24,19 @@ _WAYS_TO_A_MATRIX = {
 }
 
 
-def _check_array_like(name: str, value: Any) -> None:
+def is_array_like(value: Any) -> bool:
     """NumPy would take any other container apart item by item, which can last minutes."""
     if isinstance(value, np.ndarray | Sequence | Number) or value is None:
-        return
+        return True
     if any(hasattr(value, protocol) for protocol in _ARRAY_PROTOCOLS):
-        return
+        return True
     with suppress(TypeError), memoryview(value):
+        return True
+    return False
+
+
+def _check_array_like(name: str, value: Any) -> None:
+    if is_array_like(value):
         return
     ways = (way for attribute, way in _WAYS_TO_A_MATRIX.items() if hasattr(type(value), attribute))
     raise TypeError(

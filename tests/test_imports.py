@@ -1,6 +1,12 @@
-"""Optional packages are imported only when they are used."""
+"""Optional packages are imported only when they are used, and our own imports go one way."""
+
+import ast
+import re
+from pathlib import Path
 
 from tests.helpers import run_python
+
+ROOT = Path(__file__).parent.parent
 
 
 def test_extras_load_on_use_and_say_what_to_install():
@@ -27,3 +33,33 @@ def test_dask_is_not_imported_for_other_matrices():
     code = "import sys, ppdna; ppdna.solve([[0.], [1.]], [0, 1], 0.1); print('dask' in sys.modules)"
     run = run_python(code)
     assert (run.returncode, run.stdout.strip()) == (0, "False"), run.stderr
+
+
+# Each imports only from those before it.
+PYTHON_LAYERS = [
+    *("_types", "_kernels", "_machine", "_validation", "_options", "_reporting", "_design"),
+    *("_prediction", "_plot", "_results", "_problem", "_solver", "_api", "_estimators"),
+    "linear_model",
+]
+CYTHON_LAYERS = ["base", "block", "loss", "penalty", "linsys", "newton", "sieve"]
+
+
+def test_python_imports_go_one_way():
+    for file in (ROOT / "ppdna").rglob("*.py"):
+        parts = file.relative_to(ROOT / "ppdna").with_suffix("").parts
+        if parts == ("__init__",):
+            continue
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module] if node.module else [a.name for a in node.names]:
+                    used = PYTHON_LAYERS.index(name.partition(".")[0])
+                    assert used < PYTHON_LAYERS.index(parts[0]), f"{file} imports {name}"
+
+
+def test_cython_imports_go_one_way():
+    files = list((ROOT / "csrc").glob("*/*.p[xy][dx]"))
+    layer = {file.stem: CYTHON_LAYERS.index(file.parent.name) for file in files}
+    layer["blas_integer"] = 0  # which the build writes
+    for file in files:
+        for name in re.findall(r"^from \.(\w+) cimport", file.read_text(), re.MULTILINE):
+            assert layer[name] <= layer[file.stem], f"{file} imports {name}"

@@ -49,6 +49,11 @@ def on_chunk(
         raise ChunkError(f"{error}, in chunk {(i, j)}") from error
 
 
+def on_parts(merge: Callable[..., Floats], parts: Floats, axis: Any, keepdims: bool) -> Floats:
+    """Dask's query planner tries a merge on the example of a result, which has only two axes."""
+    return merge(parts, axis, keepdims) if parts.ndim == 3 else parts
+
+
 def shape_of(chunk: Any) -> Any:
     return np.reshape(chunk.shape, (2, 1, 1))
 

@@ -11,6 +11,8 @@ import dask
 import dask.array as da
 import numpy as np
 import scipy.sparse as sp
+from dask.delayed import Delayed
+from dask.utils import ndeepmap
 
 from .._kernels import Block
 from .._types import Floats, Indices
@@ -77,7 +79,6 @@ class DaskDesign(Design):
             partial(chunk_tasks.on_chunk, task, self.sizes),
             self.X,
             *operands,
-            token=f"ppdna-{task.__name__}",
             new_axis=0,
             chunks=chunks,
             meta=NO_RESULT,
@@ -111,8 +112,8 @@ class DaskDesign(Design):
         if columns is not None and not len(columns):
             return np.zeros((len(vectors), 0))
         parts = self._map_with_vectors(chunk_tasks.products, vectors, len(vectors))
-        total = _reduce(parts, chunk_tasks.add_up, axis=1)
-        result = self._run(total if columns is None else total[:, columns])[0]
+        total = self._run(_reduce(parts, chunk_tasks.add_up, axis=1))[0]
+        result = total if columns is None else total[:, columns]
         return np.require(result, requirements=["C", "A", "W"])
 
     def _gather(self, columns: Indices) -> tuple[Any, Indices]:
@@ -121,7 +122,7 @@ class DaskDesign(Design):
         picked = self._map(
             chunk_tasks.pick, selection.positions, chunks=(1, heights, selection.counts)
         )
-        wanted = picked.to_delayed()[0][np.flatnonzero(heights)][:, selection.strips]
+        wanted = _delayed_chunks(picked)[0][np.flatnonzero(heights)][:, selection.strips]
         grid = np.empty(wanted.shape, dtype=object)
         for place, piece in zip(np.ndindex(grid.shape), self._run(*wanted.flat), strict=True):
             grid[place] = piece
@@ -140,7 +141,9 @@ class DaskDesign(Design):
         pieces = da.from_array(coefs[selection.order].T, chunks=(-1, selection.counts), name=False)
         chunks = (coefs.shape[1], self.sizes[0], (1,) * len(selection.counts))
         parts = self._map(chunk_tasks.multiply, selection.positions, pieces, chunks=chunks)
-        total = _reduce(parts.blocks[:, :, selection.strips], chunk_tasks.add_up, axis=2)
+        # By slices, since the query planner's arrays take no list as an index.
+        wanted = da.concatenate([parts[:, :, j : j + 1] for j in selection.strips], axis=2)
+        total = _reduce(wanted, chunk_tasks.add_up, axis=2)
         return self._run(total)[0].T
 
     def column(self, j: int) -> Any:
@@ -152,9 +155,19 @@ class DaskDesign(Design):
 
 def _reduce(parts: Any, merge: Callable[..., Floats], axis: int) -> Any:
     """A tree of merges on the workers."""
+    merge = partial(chunk_tasks.on_parts, merge)
     return da.reduction(
         parts, chunk_tasks.unchanged, merge, axis=axis, dtype=np.float64, meta=np.empty((0, 0))
     )
+
+
+def _delayed_chunks(array: Any) -> Any:
+    if hasattr(array, "to_delayed"):
+        return array.to_delayed()
+    array = array.optimize()  # an expression, as under array.query-planning
+    graph = array.__dask_graph__()
+    chunks = ndeepmap(array.ndim, lambda key: Delayed(key, graph), array.__dask_keys__())
+    return np.array(chunks, dtype=object)
 
 
 def _join(grid: Any) -> Any:

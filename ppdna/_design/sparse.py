@@ -50,13 +50,42 @@ def by_columns(X: Any) -> Any:
             raise _malformed("data must be one-dimensional")
         if _check_compressed(X, *((n, m) if X.format == "csc" else (m, n))):
             return X.tocsc()
+        # Transposing sorts the rows. Either way the caller's arrays are copied once.
+        return _without_repeats(X.tocsc() if X.format == "csr" else _with_sorted_rows(X))
     X = X.tocoo()
     for index, limit in ((X.row, m), (X.col, n)):
         if index.shape != X.data.shape or (X.nnz and not 0 <= index.min() <= index.max() < limit):
             raise _malformed(f"there must be one index in [0, {limit}) for each value")
-    # Repeated entries add up, which a small integer type could not hold. True stays True.
-    values = X.data if X.dtype == bool else X.data.astype(np.float64)
-    return sp.csc_array((values, (X.row, X.col)), shape=(m, n))
+    # Whether SciPy adds up the repeats here, or sorts the rows, depends on its version.
+    X = sp.csc_array((X.data.astype(_type_of_sums(X.data)), (X.row, X.col)), shape=(m, n))
+    return X if _check_compressed(X, n, m) else _without_repeats(_with_sorted_rows(X))
+
+
+def _type_of_sums(values: Any) -> type:
+    """Repeated entries add up, which a small integer type could not hold. True stays True."""
+    return bool if values.dtype == bool else np.float64
+
+
+def _with_sorted_rows(X: Any) -> sp.csc_array:
+    """A copy of a CSC matrix, which does not trust what that says of its own order."""
+    end = X.indptr[-1]
+    X = sp.csc_array((X.data[:end], X.indices[:end], X.indptr), shape=X.shape, copy=True)
+    X.sort_indices()
+    return X
+
+
+def _without_repeats(X: Any) -> Any:
+    """Add up the repeated entries of a CSC matrix whose rows are sorted."""
+    m, n = X.shape
+    if _check_compressed(X, n, m):
+        return X
+    is_first = np.ones(len(X.indices) + 1, dtype=bool)  # the last is for the end of the last column
+    is_first[1:-1] = X.indices[1:] != X.indices[:-1]
+    is_first[X.indptr] = True
+    firsts = np.flatnonzero(is_first[:-1])
+    with np.errstate(all="ignore"):  # the first pass over X finds NaN and inf
+        values = np.add.reduceat(X.data, firsts, dtype=_type_of_sums(X.data))
+    return sp.csc_array((values, X.indices[firsts], np.searchsorted(firsts, X.indptr)), X.shape)
 
 
 class SparseDesign(Design):

@@ -41,7 +41,7 @@ def check_matrix(X: MatrixLike, parse_text: bool = False) -> Design:
         return as_design(X, parse_text=parse_text)
     except (TypeError, ValueError) as ours:
         # scikit-learn would trust a malformed sparse matrix, and would load a Dask array.
-        if sp.issparse(X) or is_dask_collection(X):
+        if sp.issparse(X) or is_dask_collection(X) or not check.is_array_like(X):
             raise
         try:
             sk.check_array(X, ensure_all_finite=False, input_name="X")
@@ -160,7 +160,8 @@ def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
             if status == "separation" or (status != "converged" and not gap <= enough):
                 failures.setdefault(status, []).append(gap)
     n_fits = sum(map(len, paths))
+    separators = list(dict.fromkeys(name for path in paths for name in path._separators))
     for status, gaps in failures.items():
         subject = "The fit" if n_fits == 1 else f"{len(gaps)} of {n_fits} fits"
-        message = _reporting.describe_failure(subject, status, max(gaps))
+        message = _reporting.describe_failure(subject, status, max(gaps), separators)
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _validation as check
 from .._design import as_design, in_column_order, warn_if_misaligned
 from .._kernels import ElasticNetLimits, Logistic, Loss, Screen, Softmax
-from .._types import Floats, MatrixLike
+from .._types import Floats, Indices, MatrixLike
 from .model import PLAIN_LASSO, Model
 
 # The squares of larger or smaller numbers, and their inverses, leave the range of float64.
@@ -20,6 +20,8 @@ class Problem:
 
     Everything is on the caller's scale: standardizing only changes l1 and l2.
     """
+
+    faint: Indices = np.empty(0, dtype=np.intp)
 
     def __init__(self, X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO) -> None:
         self.l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
@@ -76,20 +78,37 @@ class Problem:
                 self.mass = mass + np.abs(pivots)
                 self.constant_gradient = product + pivots * probe.sum()
             usable = (self.spread < LARGEST_SPREAD) & np.isfinite(product)
-            usable &= (self.spread > SMALLEST_SPREAD) | (self.mass == 0)
         if not usable.all():
             raise self._unusable_column(int(usable.argmin()))
+        # A faint column's squares may have underflowed, so its spread gives way to a bound. Its
+        # products keep their digits, and prove that a penalty holds it at 0.
+        if self.spread.min() <= SMALLEST_SPREAD:
+            self.faint = np.flatnonzero((self.spread <= SMALLEST_SPREAD) & (self.mass > 0))
+            self.spread[self.faint] = 2 * SMALLEST_SPREAD
         return deviation
 
     def _unusable_column(self, j: int) -> ValueError:
         values = np.asarray(self.design.column(j), dtype=np.float64)
         if not np.isfinite(values).all():
             cause = "NaN" if np.isnan(values).any() else "infinity"
-            return ValueError(f"X contains {cause}, first in column {j}")
+            return ValueError(f"X contains {cause}, first in {self.name_column(j)}")
         return ValueError(
-            f"column {j} of X varies by more than {LARGEST_SPREAD:g} or by less than "
-            f"{SMALLEST_SPREAD:g}, which float64 cannot square; rescale it"
+            f"{self.name_column(j)} of X varies by more than {LARGEST_SPREAD:g}, which float64 "
+            "cannot square; rescale it"
         )
+
+    def _refuse_faint_columns(self, candidates: Indices, circumstance: str) -> None:
+        """For where a faint column may need a coefficient that is as large as it is small."""
+        for j in np.intersect1d(self.faint, candidates).tolist():
+            if not self.excluded[j]:
+                raise ValueError(
+                    f"{self.name_column(j)} of X varies by less than {SMALLEST_SPREAD:g}, which "
+                    f"float64 cannot square, and {circumstance}; rescale it, or drop it"
+                )
+
+    def name_column(self, j: int) -> str:
+        names = self.design.feature_names
+        return f"column {j}" if names is None else f"column {j} ({names[j]!r})"
 
     def _set_penalty(self, factors: Floats | None, scale: Floats | None) -> None:
         # Columns that must stay at 0: left out, with no room, or no different from the intercept.
@@ -104,6 +123,10 @@ class Problem:
         if self.l1_ratio < 1:
             self.l1 = self.l1_ratio * self.scaled_factors
             self.l2 = (1 - self.l1_ratio) * self.scaled_factors * (1 if scale is None else scale)
+        if len(self.faint) and scale is not None:
+            self._refuse_faint_columns(self.faint, "so cannot be standardized")
+        if len(self.faint) and np.delete(self.excluded, self.faint).all():
+            self._refuse_faint_columns(self.faint, "no other varies by more")
         self._classify_columns()
 
     def _classify_columns(self) -> None:
@@ -111,6 +134,8 @@ class Problem:
         # Free columns have no penalty. Forced ones have no L1 term, so the sieve cannot skip them.
         self.forced = np.flatnonzero((self.l1 == 0) & ~self.excluded)
         self.free = self.forced if self.l2 is None else self.forced[self.l2[self.forced] == 0]
+        if len(self.faint):
+            self._refuse_faint_columns(self.free, "it has no penalty")
 
     def screen(self, l1: Floats, gradient: Floats) -> Screen:
         """A screen for these L1 weights, which starts from X'u = gradient."""

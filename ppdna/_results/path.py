@@ -58,6 +58,7 @@ class Path:
     n_passes: int
     _counts: NDArray[Any]
     _duals: Floats | None
+    _separators: tuple[str, ...] = ()  # for the warning of status "separation"
 
     @property
     def converged(self) -> bool:

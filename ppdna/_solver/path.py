@@ -29,11 +29,13 @@ class PathSolver:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         self._start: tuple[NullModel, Floats, Screening] | None = None
+        self.separators: tuple[str, ...] = ()  # the free columns that separate classes, by name
 
     def _prepare(self) -> tuple[NullModel, Floats, Screening]:
         """The null model, X'u at its dual point, and a screening that starts from there."""
         if self._start is None:
             null = fit_null_model(self.problem, self.options)
+            self._note_separation(null)
             gradient = null.gradient()
             self._start = null, gradient, Screening(self.problem, null.dual, gradient)
         return self._start
@@ -49,8 +51,11 @@ class PathSolver:
             return self._threshold(self.problem.l1_ratio)
         return math.inf if self._threshold(1) > 0 else 0.0
 
-    def is_separated(self) -> bool:
-        return self._prepare()[0].separation is not None
+    def _note_separation(self, null: NullModel) -> None:
+        if null.separation:
+            self.separators = tuple(
+                map(self.problem.name_column, null.separation.features.tolist())
+            )
 
     def default_grid(self, n_alphas: int, eps: float | None) -> Floats:
         problem = self.problem
@@ -83,7 +88,7 @@ class PathSolver:
                     earlier = sum(len(part.gaps) for part in segments[:-1])
                     n_rows = earlier + int(too_many.argmax())
                     break
-        return _assemble(problem, alphas, order[:n_rows], segments, duals)
+        return _assemble(self, alphas, order[:n_rows], segments, duals)
 
     def solve_one(
         self, alpha: float, settings: Settings, start: tuple[Floats, Floats] | None = None
@@ -133,15 +138,17 @@ class PathSolver:
                 settings.table,
                 start,
             )
+            self._note_separation(null)
             screening = Screening(null.working.problem, null.dual, np.zeros((problem.K, problem.n)))
             ones = np.ones(len(alphas) - n_positive)
             yield Sieve(null, screening, settings).null_segment(ones, duals[n_positive:])
 
 
 def _assemble(
-    problem: Problem, alphas: Floats, solved: np.ndarray, segments: list[Segment], duals: Floats
+    solver: PathSolver, alphas: Floats, solved: np.ndarray, segments: list[Segment], duals: Floats
 ) -> Path:
     """`solved` says which of the alphas each row of the segments belongs to."""
+    problem = solver.problem
     values, indices, row_sizes = [], [], [np.zeros(1, dtype=np.intp)]
     for segment in segments:
         ascending = np.argsort(segment.features)
@@ -176,4 +183,5 @@ def _assemble(
         n_passes=problem.design.n_passes,
         _counts=gather("counts"),
         _duals=duals if in_order else duals[rows],
+        _separators=solver.separators,
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._design.room import check_room
 from .._kernels import Block, Certifier, ElasticNet
-from .._machine.memory import check_room
 from .._machine.threads import thread_limit
 from .._options import Options
 from .._problem import Problem

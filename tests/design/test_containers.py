@@ -120,6 +120,38 @@ def test_unsorted_or_repeated_entries_and_wide_indices(index_type, disorder, for
     assert_fits_as(stored, X, y)
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int8])
+@pytest.mark.parametrize("format", ["coo", "csr", "csc"])
+@pytest.mark.parametrize("claims_order", [False, True])
+def test_entries_split_in_two_and_shuffled(dtype, format, claims_order):
+    X, y = classification(density=0.2)
+    X[:, [2, 7, -1]] = 0
+    half = sp.coo_array((40 * X).clip(-127, 127).astype(dtype))
+    order = np.random.default_rng(0).permutation(2 * half.nnz) % half.nnz
+    if format == "coo":
+        stored = sp.coo_array((half.data[order], (half.row[order], half.col[order])), X.shape)
+    else:
+        runs, places = (half.row, half.col) if format == "csr" else (half.col, half.row)
+        order = order[np.argsort(runs[order], kind="stable")]
+        arrays = half.data[order], places[order], 2 * half.asformat(format).indptr
+        stored = getattr(sp, f"{format}_array")(arrays, X.shape)
+    stored.has_canonical_format = claims_order
+    assert_fits_as(stored, 2 * half.toarray().astype(float), y)
+    assert_array_equal(stored.data, half.data[order])
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("format", ["csr", "csc"])
+def test_unsorted_indices_cost_the_memory_of_sorted_rows(dtype, format):
+    X = sp.csr_array(sp.random(1000, 1000, 0.3, random_state=0, dtype=dtype))
+    y, stored = np.arange(1000) % 2, X.asformat(format, copy=True)
+    runs = np.repeat(np.arange(1000), np.diff(stored.indptr))
+    order = np.lexsort((-stored.indices, runs))
+    stored.data, stored.indices = stored.data[order], stored.indices[order]
+    usual = peak_bytes(lambda: ppdna.alpha_max(X, y))
+    assert peak_bytes(lambda: ppdna.alpha_max(stored, y)) < 1.1 * usual
+
+
 def test_repeated_entries_add_up_past_their_integer_type():
     X, y = classification()
     once = sp.coo_array(100 * (X > 1).astype(np.int8))

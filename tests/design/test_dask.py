@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import ppdna
 from ppdna._design import as_design
-from tests.helpers import ROOT, assert_optimal
+from tests.helpers import ROOT, assert_optimal, run_python
 from tests.large import MODELS, genotypes, with_model
 
 dask = pytest.importorskip("dask")
@@ -164,6 +164,24 @@ def test_arrays_that_are_no_matrix_of_numbers():
         ppdna.solve(chunked(X * 1j), Y, 0.1)
     with pytest.raises(TypeError, match="X is a lazy Delayed"):
         ppdna.solve(dask.delayed(np.ones)((M, N)), Y, 0.1)
+
+
+def test_arrays_of_the_query_planner():
+    """Dask reads this setting once, when it is imported."""
+    script = """
+        from tests.design import test_dask as tests
+        for layout in ("one chunk", "bands", "single lines", "dense and sparse"):
+            tests.test_any_chunks_give_the_solution_and_its_predictions(layout)
+        tests.test_passes_count_every_read_and_prediction_skips_unused_chunks()
+        array = tests.chunked()
+        model = tests.ppdna.SparseLogisticRegression(0.05).fit(array, tests.Y)
+        tests.assert_allclose(model.predict_proba(array), model.predict_proba(tests.X))
+        print(hasattr(array, "expr"))
+    """
+    run = run_python(script, DASK_ARRAY__QUERY_PLANNING="True")
+    assert run.returncode == 0, run.stderr
+    if run.stdout.strip() != "True":
+        pytest.skip("this Dask has no query planner for arrays")
 
 
 @pytest.fixture(scope="class")

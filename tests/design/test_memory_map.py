@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import ppdna
-from ppdna._design import as_design, dense
+from ppdna._design import as_design, dense, room
 from ppdna._machine import memory as _memory
 from tests.helpers import assert_optimal
 from tests.large import MODELS, genotypes, with_model
@@ -162,12 +162,12 @@ class TestGuard:
     @pytest.mark.usefixtures("little_memory")
     def test_a_small_step_of_a_large_set_is_checked(self, wide):
         design = as_design(wide[0])
-        _memory.check_room(design, n_added=500, n_held=4000)
+        room.check_room(design, n_added=500, n_held=4000)
         with pytest.raises(MemoryError):
-            _memory.check_room(design, n_added=1500, n_held=4000)
+            room.check_room(design, n_added=1500, n_held=4000)
 
     @pytest.mark.usefixtures("little_memory")
     def test_sparse_columns_are_counted_by_their_entries(self):
-        _memory.check_room(as_design(sp.eye_array(10**5, format="csc")), 10**5, 0)
+        room.check_room(as_design(sp.eye_array(10**5, format="csc")), 10**5, 0)
         with pytest.raises(MemoryError):
-            _memory.check_room(as_design(sp.csc_array(np.ones((10**5, 1)))), 100, 0)
+            room.check_room(as_design(sp.csc_array(np.ones((10**5, 1)))), 100, 0)

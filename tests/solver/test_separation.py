@@ -1,6 +1,7 @@
 """Unpenalized columns that separate some of the samples, as a site with no cases does."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ppdna
@@ -50,3 +51,20 @@ def test_levels_that_lack_one_class_are_certified(n_classes, bounds):
     path, referee = separated_path(X, y, eps=0.05, **model), Referee(X, y, **model)
     for solution in list(path)[::9]:
         referee.check(solution)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda X, y, f: ppdna.solve(X, y, 0.1, penalty_factor=f),
+        lambda X, y, f: ppdna.solve_path(X, y, n_alphas=3, eps=0.5, penalty_factor=f),
+        lambda X, y, f: ppdna.alpha_max(X, y, penalty_factor=f),
+        lambda X, y, f: ppdna.SparseLogisticRegression(0.1, penalty_factor=f).fit(X, y),
+    ],
+)
+def test_the_warning_names_only_the_columns_that_separate(fit):
+    X, y, factors = cohort(2, n=6)
+    X[:, 4], factors[3:5] = np.isin(np.arange(len(y)), np.flatnonzero(y == 0)[:5]), 0
+    frame = pd.DataFrame(X, columns=["a", "b", "c", "age", "site", "d"])
+    with pytest.warns(ppdna.ConvergenceWarning, match=r"no penalty: column 4 \('site'\)\."):
+        fit(frame, y, factors)
