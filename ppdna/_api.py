@@ -108,6 +108,7 @@ def solve_path(
     eps: float | None = None,
     max_features: int | None = None,
     progress: bool = False,
+    keep_duals: bool = True,
     tol: float = 1e-6,
     max_iter: int = 500,
     start: Solution | None = None,
@@ -138,6 +139,9 @@ def solve_path(
         End the path before the largest alpha whose solution uses more features than this.
     progress : bool
         Whether to show a progress bar, which needs tqdm.
+    keep_duals : bool
+        Whether to keep the dual point that proves each gap, of m numbers for each alpha and output.
+        If not, `Solution.dual` is None.
     tol, max_iter, start, sieve, options, verbose
         As in `solve`. `tol` and `max_iter` hold for each alpha, and `start` for the largest.
     l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
@@ -155,7 +159,8 @@ def solve_path(
     grid, n_alphas, eps, max_features = check.check_grid(alphas, n_alphas, eps, max_features)
     progress = check.check_flag("progress", progress)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
-    settings = settings._replace(max_features=max_features)
+    keep_duals = check.check_flag("keep_duals", keep_duals)
+    settings = settings._replace(max_features=max_features, keep_duals=keep_duals)
     problem = Problem(X, y, Model.among(locals()))
     model = _check_start(start, problem)
     solver = PathSolver(problem, options)

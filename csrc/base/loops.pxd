@@ -15,10 +15,23 @@ cdef extern from "simd/simd.h" nogil:
         ELEMENT_INT8
         ELEMENT_UINT8
         PANEL_WIDTH
+        MIXED_SWEEPS
+
+    ctypedef struct Coordinate:
+        float* values
+        const int* rows
+        idx count
+        double square, mean, slope, ridge, lower, upper
+        double inverse_curvature, inverse_tolerance, asleep_until
+
+    ctypedef struct Sweep:
+        double intercept, inverse_total, travel, energy, worst, entries
 
     ctypedef struct MatrixLoops:
-        void column_dots(idx, const void**, idx, const double*, idx, idx, double*,
+        void column_dots(idx, idx, const void**, idx, const double*, idx, idx, double*,
                          idx) noexcept nogil
+        void combine(idx, idx, const void**, const double*, idx, double*) noexcept nogil
+        void widen(idx, idx, const void*, double, double*) noexcept nogil
         void row_dots(idx, idx, const void*, idx, const double*, idx, idx, double*,
                       idx) noexcept nogil
         void column_moments(idx, const void*, double, const double*, const double*, double*,
@@ -36,46 +49,59 @@ cdef extern from "simd/simd.h" nogil:
         double distance(idx, const double*, double, const double*) noexcept nogil
         void multiply(idx, const double*, const double*, double*) noexcept nogil
         void blend(idx, double, const double*, double, const double*, double*) noexcept nogil
-        void combine(idx, const void**, const double*, idx, double*) noexcept nogil
         void rotate(idx, double, double, const double*, double*, double*) noexcept nogil
         void raise_peaks(idx, const double*, double, double*) noexcept nogil
         double largest(idx, const double*) noexcept nogil
 
         double logistic_loss(idx, const double*, const double*, const double*) noexcept nogil
-        void logistic_probabilities(idx, const double*, const double*, double*) noexcept nogil
-        double logistic_gradient(idx, const double*, const double*, const double*, double*,
+        void logistic_probabilities(idx, idx, const double*, const double*, double*) noexcept nogil
+        double logistic_gradient(idx, idx, const double*, const double*, const double*, double*,
                                  double*) noexcept nogil
         double logistic_conjugate(idx, const double*, double, const double*,
                                   const double*) noexcept nogil
-        idx logistic_move(idx, const double*, double, const double*, const double*,
+        idx logistic_move(idx, idx, const double*, double, const double*, const double*,
                           double*) noexcept nogil
 
-        double softmax_loss(idx, idx, const double*, const double*, const double*) noexcept nogil
-        void softmax_probabilities(idx, idx, const double*, double*) noexcept nogil
-        double softmax_gradient(idx, idx, const double*, const double*, const double*, double*,
-                                double*) noexcept nogil
-        double softmax_conjugate(idx, idx, const double*, double, const double*, const double*,
-                                 const double*) noexcept nogil
-        idx softmax_move(idx, idx, const double*, double, const double*, const double*,
+        double softmax_loss(idx, idx, idx, const double*, const double*,
+                            const double*) noexcept nogil
+        void softmax_probabilities(idx, idx, idx, const double*, double*) noexcept nogil
+        double softmax_gradient(idx, idx, idx, const double*, const double*, const double*,
+                                double*, double*) noexcept nogil
+        double softmax_conjugate(idx, idx, idx, const double*, double, const double*,
+                                 const double*, const double*) noexcept nogil
+        idx softmax_move(idx, idx, idx, const double*, double, const double*, const double*,
                          double*) noexcept nogil
-        void softmax_hessian_product(idx, idx, const double*, const double*, const double*,
+        void softmax_hessian_product(idx, idx, idx, const double*, const double*, const double*,
                                      const double*, double*) noexcept nogil
-        void raise_to_floor(idx, idx, double*, double, const double*) noexcept nogil
+        void raise_to_floor(idx, idx, idx, double*, double, const double*) noexcept nogil
+
+        double dot32(idx, const float*, const float*) noexcept nogil
+        void blend32(idx, float, const float*, float, const float*, float*) noexcept nogil
+        void uncouple32(idx, const float*, float*, float*) noexcept nogil
+        void couple32(idx, const float*, float*, float*) noexcept nogil
+        void narrow32(idx, const double*, double, bint, double, float*) noexcept nogil
+        void mix32(idx, float**, const double*, float*) noexcept nogil
+        void pack(Coordinate*, const double*, double, const float*) noexcept nogil
+        void sweep(Coordinate*, idx, double*, float*, Sweep*) noexcept nogil
 
     const Loops* ppdna_supported_loops(int position)
 
 
 cdef const Loops* simd
 
-cdef inline const MatrixLoops* loops_for(const element* _values) noexcept nogil:
+cdef inline int kind_of(const element* _values) noexcept nogil:
     if element is double:
-        return &simd.matrix[<int> ELEMENT_FLOAT64]
+        return ELEMENT_FLOAT64
     elif element is float:
-        return &simd.matrix[<int> ELEMENT_FLOAT32]
+        return ELEMENT_FLOAT32
     elif element is int8_t:
-        return &simd.matrix[<int> ELEMENT_INT8]
+        return ELEMENT_INT8
     else:
-        return &simd.matrix[<int> ELEMENT_UINT8]
+        return ELEMENT_UINT8
+
+
+cdef inline const MatrixLoops* loops_for(const element* values) noexcept nogil:
+    return &simd.matrix[kind_of(values)]
 
 
 cdef inline double sparse_dot(idx count, const element* values, const int* rows,

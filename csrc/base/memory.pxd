@@ -15,6 +15,7 @@ cdef class Arena:
     cdef void* take(self, idx n_bytes) except NULL
     cdef double* doubles(self, idx n) except NULL
     cdef double* zeros(self, idx n) except NULL
+    cdef float* floats(self, idx n) except NULL
     cdef uint8_t* flags(self, idx n) except NULL
     cdef idx* indices(self, idx n) except NULL
 

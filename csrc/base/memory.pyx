@@ -38,6 +38,9 @@ cdef class Arena:
     cdef double* zeros(self, idx n) except NULL:
         return <double*> memset(self.doubles(n), 0, n * sizeof(double))
 
+    cdef float* floats(self, idx n) except NULL:
+        return <float*> self.take(n * sizeof(float))
+
     cdef uint8_t* flags(self, idx n) except NULL:
         """All false."""
         return <uint8_t*> memset(self.take(n), 0, n)

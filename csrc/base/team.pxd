@@ -24,6 +24,8 @@ cdef enum:
     SPINS = 20000
     # Entries that a thread must have to itself, to be worth calling.
     ENTRIES_PER_PART = 150000
+    # Or samples, in work that is done for each of them.
+    SAMPLES_PER_PART = 6000
 
 
 @cython.final

@@ -21,6 +21,11 @@ cdef class ActiveSet:
     cdef idx* variables
     cdef double* ridge
     cdef uint8_t* has_edges  # over all variables: whether the system holds only on a piece
+    # If the penalty has enclosed the set: each variable's piece, and the residual that it may keep.
+    cdef bint is_enclosed
+    cdef double* lower
+    cdef double* upper
+    cdef double* tolerance
     cdef idx* slots        # the column of each active variable
     cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
     cdef idx* place        # of each variable in the active set, or -1
@@ -34,6 +39,7 @@ cdef class ActiveSet:
     cdef void index(self) noexcept nogil
     cdef idx count(self, idx k) noexcept nogil
     cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef void add_margins(self, const double* w, double* out) noexcept nogil
     cdef void correlate(self, const double* v, double* out) noexcept nogil
     cdef void add_to(self, double* x, double step, const double* change) noexcept nogil
     cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil

@@ -6,6 +6,7 @@ from libc.string cimport memset
 from .block cimport Block
 from .loops cimport idx
 from .memory cimport Arena, clear
+from .tiles cimport shared_copy
 
 # Costs are in entries of a block read once. A product of matrices does this many multiply-adds,
 # and a factorization this many, in that time.
@@ -24,7 +25,9 @@ cdef class ActiveSet:
         self.block, self.arena = block, Arena()
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
-        self.has_edges = self.arena.flags(n)
+        self.together = False
+        self.has_edges, self.lower = self.arena.flags(n), self.arena.doubles(3 * n)
+        self.upper, self.tolerance = self.lower + n, self.lower + 2 * n
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
         self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
 
@@ -49,7 +52,7 @@ cdef class ActiveSet:
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         """out = A_J x"""
         cdef idx k, first
-        clear(self.K * self.m, out)
+        shared_copy(self.block.team, self.K * self.m, NULL, out)
         if self.together:
             clear(self.K * self.n_columns, self.spread)
             self.add_to(self.spread, 1, x)
@@ -58,6 +61,17 @@ cdef class ActiveSet:
         for k in range(self.K):
             first = self.class_start[k]
             self.block.combine(self.slots + first, x + first, self.count(k), out + k * self.m)
+
+    cdef void add_margins(self, const double* w, double* out) noexcept nogil:
+        """out += A w, for w over all variables."""
+        cdef idx k, n = self.n_columns, count = 0
+        for k in range(self.K * n if self.together else 0):
+            count += w[k] != 0
+        if count > n * (0.6 + self.K / SHARED_SPEED):
+            self.block.combine_all(w, self.K, out)
+            return
+        for k in range(self.K):
+            self.block.combine(self.block.every, w + k * n, n, out + k * self.m)
 
     cdef void correlate(self, const double* v, double* out) noexcept nogil:
         """out = A_J' v"""

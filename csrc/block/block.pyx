@@ -5,13 +5,15 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
 
 from .blas cimport add_outer
-from .columns cimport Column, Columns
+from .columns cimport Column, Columns, read_rows
 from .dense_jobs cimport (
-    BAND, GRAM_PANEL, DenseJob, dense_combine, dense_combine_many, dense_cross, dense_dots,
+    BAND, GRAM_PANEL, Job, dense_combine, dense_combine_many, dense_cross, dense_dots, splits_rows,
 )
-from .loops cimport PANEL_WIDTH, idx, interleave, simd, sparse_dot
+from .loops cimport ELEMENT_FLOAT64, PANEL_WIDTH, idx, interleave, simd
 from .memory cimport Arena, absolute_sum, clear
+from .sparse_jobs cimport sparse_combine, sparse_dots
 from .team cimport ENTRIES_PER_PART, LARGEST_TEAM, Team
+from .tiles cimport shared_blend
 
 cdef enum:
     MOST_EXPANDED = 192
@@ -24,7 +26,7 @@ cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 cdef class Block(Columns):
     def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
         self.arena, self.team, self.n_threads = Arena(), Team(), min(n_threads, <idx> LARGEST_TEAM)
-        self.band = self.arena.doubles(BAND)
+        self.band, self.widened = self.arena.doubles(BAND), self.arena.doubles(m)
         self.partial_sums = self.arena.doubles((self.n_threads - 1) * m)
         Columns.__init__(self, m, intercept, centering)
 
@@ -32,24 +34,22 @@ cdef class Block(Columns):
         """Room for so many columns, and the threads and scratch space for their products."""
         cdef idx j
         Columns.reserve(self, size, sparse)
-        self.team.grow(min(self.n_threads, size * self.m // ENTRIES_PER_PART))
+        self.team.grow(min(self.n_threads, max(size, 25) * self.m // ENTRIES_PER_PART))
         if self.n_sized < self.capacity:
             self.sized = Arena()
             self.every = self.sized.indices(self.capacity)
             self.places = self.sized.indices(self.capacity)
-            self.pointers = <const void**> self.sized.take(self.capacity * sizeof(void*))
-            self.others = <const void**> self.sized.take(self.capacity * sizeof(void*))
+            self.listed = <const Column**> self.sized.take(self.capacity * sizeof(void*))
+            self.others = <const Column**> self.sized.take(self.capacity * sizeof(void*))
             self.sums = self.sized.doubles(self.capacity * PANEL_WIDTH)
             for j in range(self.capacity):
                 self.every[j] = j
             self.n_sized = self.capacity
         if sparse and self.all_rows == NULL:
             self.panel = self.arena.doubles(self.m * PANEL_WIDTH)
-            self.clean_panel = self.arena.zeros(self.m * PANEL_WIDTH)
             self.expanded = self.arena.doubles(BAND * MOST_EXPANDED)
+            self.bands = <Column*> self.arena.take(MOST_EXPANDED * sizeof(Column))
             self.all_rows = <int*> self.arena.take(self.m * sizeof(int))
-            for j in range(self.m):
-                self.all_rows[j] = <int> j
 
     def products(self, const double[:, ::1] vectors, double[:, ::1] out):
         """out[b, j] = a_j . vectors[b]"""
@@ -85,106 +85,113 @@ cdef class Block(Columns):
                    double* out) noexcept nogil:
         """out[b, j] = a_slots[j] . vectors[b]"""
         cdef idx m = self.m, j, b, n_dense = 0, first = 0, width
-        cdef Column* column
-        cdef double sums[PANEL_WIDTH]
+        cdef double sparse_work = 0
         for j in range(n):
-            if self.columns[slots[j]].rows == NULL:
-                self.pointers[n_dense], self.places[n_dense] = self.columns[slots[j]].values, j
+            self.others[j] = &self.columns[slots[j]]
+            if self.others[j].rows == NULL:
+                self.listed[n_dense], self.places[n_dense] = self.others[j], j
                 n_dense += 1
+            else:
+                sparse_work += 3 * self.others[j].count + 20
         if n_dense == n:
-            clear(n * n_vectors, out)
             self.listed_dots(n, vectors, n_vectors, out)
             return
+        cdef Job job
         while first < n_vectors:
             width = min(<idx> PANEL_WIDTH, n_vectors - first)
-            if width == 2:  # too few to pay for the panel
+            if width == 2 or sparse_work < 2 * m:  # too little to pay for the panel
                 width = 1
-            clear(n_dense * width, self.sums)
             self.listed_dots(n_dense, vectors + first * m, width, self.sums)
             for b in range(width):
                 for j in range(n_dense):
                     out[(first + b) * n + self.places[j]] = self.sums[b * n_dense + j]
+            job = Job(m, self.others, n, vectors + first * m, width, NULL, out + first * n, n, NULL)
             if width > 1:
-                interleave(m, vectors + first * m, width, m, self.panel)
-            for j in range(n):
-                column = &self.columns[slots[j]]
-                if column.rows == NULL:
-                    continue
-                if width == 1:
-                    out[first * n + j] = sparse_dot(column.count, column.values, column.rows,
-                                                    vectors + first * m)
-                    continue
-                clear(PANEL_WIDTH, sums)
-                simd.matrix[0].panel_dots(column.count, column.values, column.rows, self.panel,
-                                          sums)
-                for b in range(width):
-                    out[(first + b) * n + j] = sums[b]
+                self.panel_is_clear = False
+                interleave(m, job.vectors, width, m, self.panel)
+                job.vectors = self.panel
+            self.team.run(sparse_dots, &job, sparse_work * (1 + width / 4.))
             first += width
 
     cdef void listed_dots(self, idx n, const double* vectors, idx n_vectors,
                           double* out) noexcept nogil:
-        cdef DenseJob job = DenseJob(self.m, self.pointers, n, vectors, n_vectors, NULL, out, n,
-                                     NULL)
-        self.team.run(dense_dots, &job, self.m * n * (1 + n_vectors / 4.))
+        """`dots` for the first n that are listed."""
+        cdef Job job = Job(self.m, self.listed, n, vectors, n_vectors, NULL, out, n,
+                           self.partial_sums)
+        clear(n * n_vectors, out)
+        cdef idx n_parts = self.team.run(dense_dots, &job, self.m * n * (1 + n_vectors / 4.))
+        if n_parts > 1 and splits_rows(&job, n * n_vectors):
+            self.add_partial_sums(n_parts, n * n_vectors, out)
 
     cdef void combine(self, const idx* slots, const double* coefs, idx n,
                       double* out) noexcept nogil:
         """out += sum_j coefs[j] a_slots[j]"""
-        cdef idx j, i, n_dense = 0
-        cdef Column column
-        cdef double coef
+        cdef Job dense = Job(self.m, self.listed, 0, self.sums, 1, NULL, out, 0, self.partial_sums)
+        cdef Job sparse = dense
+        cdef double sparse_work = -self.m  # as threads must clear and add their own sums
+        cdef const Column* column
+        cdef idx j, n_parts
+        sparse.columns, sparse.vectors = self.others, self.sums + n
         for j in range(n):
-            coef = coefs[j]
-            if coef == 0:
+            if coefs[j] == 0:
                 continue
-            column = self.columns[slots[j]]
+            column = &self.columns[slots[j]]
             if column.rows == NULL:
-                self.pointers[n_dense], self.sums[n_dense] = column.values, coef
-                n_dense += 1
+                self.listed[dense.n], self.sums[dense.n] = column, coefs[j]
+                dense.n += 1
             else:
-                for i in range(column.count):
-                    out[column.rows[i]] += coef * column.values[i]
-        if n_dense == 1:
-            simd.blend(self.m, 1, out, self.sums[0], <const double*> self.pointers[0], out)
-            return
-        cdef DenseJob job = DenseJob(self.m, self.pointers, n_dense, self.sums, 1, NULL, out, 0,
-                                     self.partial_sums)
-        for j in range(self.team.run(dense_combine, &job, <double> self.m * n_dense) - 1):
-            simd.blend(self.m, 1, out, 1, self.partial_sums + j * self.m, out)
+                self.others[sparse.n], self.sums[n + sparse.n] = column, coefs[j]
+                sparse.n, sparse_work = sparse.n + 1, sparse_work + 3 * column.count + 20
+        if sparse.n:
+            self.add_partial_sums(self.team.run(sparse_combine, &sparse, sparse_work), self.m, out)
+        if dense.n:
+            n_parts = self.team.run(dense_combine, &dense, <double> self.m * dense.n)
+            if n_parts > 1 and not splits_rows(&dense, 0):
+                self.add_partial_sums(n_parts, self.m, out)
 
     cdef void combine_all(self, const double* coefs, idx n_vectors, double* out) noexcept nogil:
         """out[b] += A coefs[b], for a block with no sparse column."""
         cdef idx j
         for j in range(self.size):
-            self.pointers[j] = self.columns[j].values
-        cdef DenseJob job = DenseJob(self.m, self.pointers, self.size, coefs, n_vectors, NULL, out,
-                                     0, NULL)
+            self.listed[j] = &self.columns[j]
+        cdef Job job = Job(self.m, self.listed, self.size, coefs, n_vectors, NULL, out, 0, NULL)
         self.team.run(dense_combine_many, &job, self.m * self.size * (1 + n_vectors / 2.))
 
-    cdef double weighted_square(self, idx slot, const double* weights,
-                                double* spare) noexcept nogil:
-        """a' diag(weights) a"""
-        cdef Column column = self.columns[slot]
-        cdef double result = 0
-        cdef idx i
-        if column.rows == NULL:
-            simd.multiply(self.m, weights, column.values, spare)
-            return simd.dot(self.m, spare, column.values)
-        for i in range(column.count):
-            result += column.values[i] * column.values[i] * weights[column.rows[i]]
-        return result
+    cdef void add_partial_sums(self, idx n_parts, idx n, double* out) noexcept nogil:
+        cdef idx part
+        for part in range(n_parts - 1):
+            shared_blend(self.team, n, 1, out, 1, self.partial_sums + part * self.m, out)
 
-    cdef double absolute_dot(self, idx slot, const double* vector) noexcept nogil:
-        """sum_i |a_i vector_i|, which sets the rounding of a . vector."""
-        cdef Column column = self.columns[slot]
+    cdef const double* values_of(self, idx slot) noexcept nogil:
+        """A column's stored values in float64, which hold until the next call."""
+        return read_rows(&self.columns[slot], 0, self.m, self.widened)
+
+    cdef double weighted_square(self, idx slot, const double* weights) noexcept nogil:
+        """a' diag(weights) a"""
+        cdef const Column* column = &self.columns[slot]
+        cdef const double* values = <const double*> column.values
         cdef double result = 0
         cdef idx i, top = 0, rows
         while column.rows == NULL and top < self.m:
             rows = min(<idx> BAND, self.m - top)
-            simd.multiply(rows, column.values + top, vector + top, self.band)
+            values = read_rows(column, top, rows, self.widened)
+            simd.multiply(rows, values, weights + top, self.band)
+            result, top = result + simd.dot(rows, values, self.band), top + rows
+        for i in range(column.count if column.rows != NULL else 0):
+            result += values[i] * values[i] * weights[column.rows[i]]
+        return result
+
+    cdef double absolute_dot(self, idx slot, const double* vector) noexcept nogil:
+        """sum_i |a_i vector_i|, which sets the rounding of a . vector."""
+        cdef const Column* column = &self.columns[slot]
+        cdef double result = 0
+        cdef idx i, top = 0, rows
+        while column.rows == NULL and top < self.m:
+            rows = min(<idx> BAND, self.m - top)
+            simd.multiply(rows, read_rows(column, top, rows, self.band), vector + top, self.band)
             result, top = result + absolute_sum(rows, self.band), top + rows
         for i in range(column.count if column.rows != NULL else 0):
-            result += fabs(column.values[i] * vector[column.rows[i]])
+            result += fabs((<const double*> column.values)[i] * vector[column.rows[i]])
         return result
 
     cdef int cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
@@ -193,30 +200,53 @@ cdef class Block(Columns):
 
         Where left is right, only the lower triangle is sure to be formed.
         """
-        cdef idx c, i, top = 0
+        cdef idx c, i, part, n_parts, first = 0
         cdef bint symmetric = left == right and n_left == n_right
         if self.n_sparse and not self.is_worth_expanding(left, n_left, n_right):
             return self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
         for c in range(n_right):
             i = c // GRAM_PANEL * GRAM_PANEL if symmetric else 0
             clear(n_left - i, out + c * stride + i)
-        cdef DenseJob job = DenseJob(self.m, self.pointers, n_left, weights, n_right, self.others,
-                                     out, stride, NULL)
+        cdef Job job = Job(self.m, self.listed, n_left, weights, n_right, self.others, out, stride,
+                           self.partial_sums)
         if symmetric:
-            job.others = self.pointers
-        cdef double row_work = n_left * (1 + n_right / 8.)
-        cdef idx height = BAND  # sparse columns are expanded a band at a time
-        if not self.n_sparse:
-            height *= 1 + <idx> (WORK_BETWEEN_SIGNAL_CHECKS / (BAND * row_work))
+            job.others = self.listed
+        if self.n_sparse:
+            return self.expanded_cross(job, left, right)
+        for i in range(n_left):
+            self.listed[i] = &self.columns[left[i]]
+        for c in range(n_right):
+            self.others[c] = &self.columns[right[c]]
+        # So many of the right side's columns go between two looks for Ctrl-C.
+        cdef idx width = GRAM_PANEL * <idx> (16 + WORK_BETWEEN_SIGNAL_CHECKS / self.m / n_left)
+        cdef double work
+        cdef const Column** right_columns = job.others
+        while first < n_right:
+            i = first if symmetric else 0
+            job.columns, job.others = self.listed + i, right_columns + first
+            job.out = out + first * stride + i
+            job.n, job.n_vectors = n_left - i, min(width, n_right - first)
+            work = self.m * job.n * (1 + job.n_vectors / 8.)
+            n_parts = self.team.run(dense_cross, &job, work)
+            for part in range(n_parts - 1 if splits_rows(&job, job.n * job.n_vectors) else 0):
+                for c in range(job.n_vectors):
+                    simd.blend(job.n, 1, job.out + c * stride, 1,
+                               self.partial_sums + part * self.m + c * job.n, job.out + c * stride)
+            self.spend(work)
+            first += width
+
+    cdef int expanded_cross(self, Job job, const idx* left, const idx* right) except -1 nogil:
+        """Sparse columns are made dense, a band at a time."""
+        cdef const double* weights = job.vectors
+        cdef idx top = 0, j
         while top < self.m:
-            job.m = min(height, self.m - top)
-            job.vectors = weights + top
-            for i in range(n_left):
-                self.pointers[i] = self.band_of(left[i], top, job.m, i)
-            for c in range(0 if symmetric else n_right):
-                self.others[c] = self.band_of(right[c], top, job.m, n_left + c)
-            self.team.run(dense_cross, &job, job.m * row_work)
-            self.spend(job.m * row_work)
+            job.m, job.vectors = min(<idx> BAND, self.m - top), weights + top
+            for j in range(job.n):
+                self.listed[j] = self.band_of(left[j], top, job.m, j)
+            for j in range(0 if job.others == job.columns else job.n_vectors):
+                self.others[j] = self.band_of(right[j], top, job.m, job.n + j)
+            self.team.run(dense_cross, &job, job.m * job.n * (1 + job.n_vectors / 8.))
+            self.spend(job.m * job.n * (1 + job.n_vectors / 8.))
             top += job.m
 
     cdef bint is_worth_expanding(self, const idx* left, idx n_left, idx n_right) noexcept nogil:
@@ -228,21 +258,23 @@ cdef class Block(Columns):
         return n_left + n_right <= MOST_EXPANDED and (
             self.m * n_left * (0.07 * n_right + 0.15) < 2 * entries * ((n_right + 7) // 8))
 
-    cdef const double* band_of(self, idx slot, idx top, idx rows, idx place) noexcept nogil:
-        """Some rows of a column as a dense vector. A sparse column is expanded at `place`."""
+    cdef const Column* band_of(self, idx slot, idx top, idx rows, idx place) noexcept nogil:
+        """Some rows of a column as a dense one in float64, for which there is room at `place`."""
         cdef Column column = self.columns[slot]
         cdef idx low = 0, high = column.count, middle
-        if column.rows == NULL:
-            return column.values + top
         cdef double* out = self.expanded + place * BAND
+        self.bands[place] = Column(out, NULL, rows, ELEMENT_FLOAT64, False, 0, 0)
+        if column.rows == NULL:
+            self.bands[place].values = read_rows(&column, top, rows, out)
+            return &self.bands[place]
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if column.rows[middle] < top else (low, middle)
         clear(rows, out)
         while low < column.count and column.rows[low] < top + rows:
-            out[column.rows[low] - top] = column.values[low]
+            out[column.rows[low] - top] = (<const double*> column.values)[low]
             low += 1
-        return out
+        return &self.bands[place]
 
     cdef int sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
                           bint symmetric, const double* weights, double* out,
@@ -251,28 +283,33 @@ cdef class Block(Columns):
         cdef idx c, i, first = 0, width
         cdef Column* column
         cdef const int* rows
+        cdef const double* values
         cdef double panel_work = 2 * self.work(left, n_left)
         cdef double sums[PANEL_WIDTH]
+        if not self.panel_is_clear:
+            clear(self.m * PANEL_WIDTH, self.panel)
+            for i in range(self.m):
+                self.all_rows[i] = <int> i
+            self.panel_is_clear = True
         while first < n_right:
             width = min(<idx> PANEL_WIDTH, n_right - first)
             for c in range(width):
                 column = &self.columns[right[first + c]]
-                rows = self.rows_of(column)
+                rows, values = self.rows_of(column), self.values_of(right[first + c])
                 for i in range(column.count):
-                    self.clean_panel[<idx> rows[i] * PANEL_WIDTH + c] = (
-                        weights[rows[i]] * column.values[i])
+                    self.panel[<idx> rows[i] * PANEL_WIDTH + c] = weights[rows[i]] * values[i]
             for i in range(first if symmetric else 0, n_left):
                 column = &self.columns[left[i]]
                 clear(PANEL_WIDTH, sums)
-                simd.matrix[0].panel_dots(column.count, column.values, self.rows_of(column),
-                                          self.clean_panel, sums)
+                simd.matrix[0].panel_dots(column.count, self.values_of(left[i]),
+                                          self.rows_of(column), self.panel, sums)
                 for c in range(width):
                     out[i + (first + c) * stride] = sums[c]
             for c in range(width):
                 column = &self.columns[right[first + c]]
                 rows = self.rows_of(column)
                 for i in range(column.count):
-                    self.clean_panel[<idx> rows[i] * PANEL_WIDTH + c] = 0
+                    self.panel[<idx> rows[i] * PANEL_WIDTH + c] = 0
             first += width
             self.spend(panel_work)
 
@@ -284,20 +321,20 @@ cdef class Block(Columns):
         """The lower triangle of sum_j a_j a_j' / ridge[j]. `gathered` holds m OUTER_PANEL."""
         cdef idx m = self.m, j, i, k, width = 0
         cdef Column column
+        cdef const double* values
         cdef double scaled
         for i in range(m):
             clear(m - i, out + i * stride + i)
         for j in range(n):
-            column = self.columns[slots[j]]
+            column, values = self.columns[slots[j]], self.values_of(slots[j])
             if column.rows == NULL:
-                simd.blend(m, 1 / sqrt(ridge[j]), column.values, 0, column.values,
-                           gathered + width * m)
+                simd.blend(m, 1 / sqrt(ridge[j]), values, 0, values, gathered + width * m)
                 width += 1
             else:
                 for k in range(column.count):
-                    scaled = column.values[k] / ridge[j]
+                    scaled = values[k] / ridge[j]
                     for i in range(k, column.count):
-                        out[column.rows[k] * stride + column.rows[i]] += scaled * column.values[i]
+                        out[column.rows[k] * stride + column.rows[i]] += scaled * values[i]
             if width == OUTER_PANEL or (width and j == n - 1):
                 add_outer(m, width, gathered, out, stride)
                 width = 0

@@ -1,25 +1,35 @@
-from .loops cimport idx
+from .loops cimport ELEMENT_FLOAT64, idx, simd
 
 cdef struct Column:
-    const double* values
+    const void* values
     const int* rows  # NULL in a dense column
     idx count
+    int kind         # of element. Any but float64 is narrow, and is centred as it is read.
     bint owned
-    double center    # what was subtracted from it
+    double center    # what is subtracted from it
     double norm      # its weighted root mean square after that
+
+
+cdef inline const double* read_rows(const Column* column, idx top, idx height,
+                                    double* spare) noexcept nogil:
+    """Some rows of a dense column, in float64."""
+    if column.kind == ELEMENT_FLOAT64:
+        return <const double*> column.values + top
+    simd.matrix[column.kind].widen(top, height, column.values, column.center, spare)
+    return spare
 
 
 cdef class Columns:
     cdef readonly idx m, size
     cdef idx capacity, n_sparse
-    cdef bint centering
+    cdef bint intercept, centering
     cdef Column* columns
-    cdef list lenders  # the arrays that columns point into
+    cdef dict lenders  # the arrays that columns point into, by address
 
     cdef void release(self, idx j) noexcept
     cdef int reserve(self, idx size, bint _sparse) except -1
-    cdef void push(self, const double* values, const int* rows, idx count, bint owned,
-                   double center, double norm) noexcept
-    cdef double* push_dense(self, double center, double norm) except NULL
+    cdef void push(self, Column column) noexcept
+    cdef void* push_copy(self, int kind, idx item_size, double center, double norm) except NULL
     cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil
     cdef double center_for(self, double mean, double spread) noexcept
+    cdef bint stays_narrow(self, idx size, double center, double spread) noexcept

@@ -1,29 +1,39 @@
 """The columns of the working set, gathered from X.
 
-Each column is dense or sparse, in float64. One that X already holds in that form is read in
-place; any other is copied. The intercept is a column of ones like the rest.
+A sparse column is in float64. A dense one is too, unless the block is large and X has a narrower
+type. One that X already holds in its form is read in place; any other is copied. The intercept is a
+column of ones like the rest.
 """
 
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport fabs, hypot
+from libc.stdint cimport int8_t
+from libc.string cimport memset
 
-from .loops cimport element, idx
-from .memory cimport allocate, clear
+from .loops cimport ELEMENT_FLOAT64, ELEMENT_INT8, element, idx, kind_of
+from .memory cimport allocate
 
 # A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
 cdef double DENSE_SHARE = 0.25
 # A column is centred if its mean passes this share of its spread, and so leans on the intercept.
 cdef double CENTER_SHARE = 0.5
+# A narrow column is centred in its products, which cancel if the mean is more spreads than this.
+cdef double NARROW_CENTER = 16
+# Up to so many entries, a block stays in cache in float64, which needs no conversion.
+cdef double CACHED_ENTRIES = 5e5
 
 
 cdef class Columns:
     def __init__(self, idx m, bint intercept, bint centering):
-        self.m, self.centering, self.lenders = m, centering and intercept, []
+        self.m, self.intercept, self.lenders = m, intercept, {}
+        self.centering = centering and intercept
         self.reserve(1, False)
         cdef double* ones
         cdef idx i
-        if intercept:
-            ones = self.push_dense(0, 1)
+        if intercept and self.stays_narrow(1, 0, 1):
+            memset(self.push_copy(ELEMENT_INT8, 1, 0, 1), 1, m)
+        elif intercept:
+            ones = <double*> self.push_copy(ELEMENT_FLOAT64, sizeof(double), 0, 1)
             for i in range(m):
                 ones[i] = 1
 
@@ -47,15 +57,15 @@ cdef class Columns:
         PyMem_RawFree(self.columns)
         self.columns, self.capacity = columns, capacity
 
-    cdef void push(self, const double* values, const int* rows, idx count, bint owned,
-                   double center, double norm) noexcept:
-        self.columns[self.size] = Column(values, rows, count, owned, center, norm)
+    cdef void push(self, Column column) noexcept:
+        self.columns[self.size] = column
         self.size += 1
-        self.n_sparse += rows != NULL
+        self.n_sparse += column.rows != NULL
 
-    cdef double* push_dense(self, double center, double norm) except NULL:
-        cdef double* values = <double*> allocate(self.m * sizeof(double))
-        self.push(values, NULL, self.m, True, center, norm)
+    cdef void* push_copy(self, int kind, idx item_size, double center, double norm) except NULL:
+        """Add a dense column, and return the room for its values."""
+        cdef void* values = allocate(self.m * item_size)
+        self.push(Column(values, NULL, self.m, kind, True, center, norm))
         return values
 
     cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil:
@@ -63,7 +73,7 @@ cdef class Columns:
         cdef double* values = <double*> self.columns[j].values
         cdef double center = self.columns[j].center, small = 1e-7 * fabs(center), n_small = 0
         cdef idx i
-        if center == 0:
+        if center == 0 or self.columns[j].kind != ELEMENT_FLOAT64:
             return
         for i in range(self.m):
             if fabs(values[i]) < small:
@@ -76,6 +86,9 @@ cdef class Columns:
 
     cdef double center_for(self, double mean, double spread) noexcept:
         return mean if self.centering and fabs(mean) > CENTER_SHARE * spread else 0
+
+    cdef bint stays_narrow(self, idx size, double center, double spread) noexcept:
+        return size * self.m > CACHED_ENTRIES and fabs(center) <= NARROW_CENTER * spread
 
     def keep(self, const idx[::1] slots):
         """Drop every column but those at the ascending `slots`."""
@@ -92,35 +105,31 @@ cdef class Columns:
     def append_dense(self, const element[:, :] X, const idx[::1] positions,
                      const double[::1] means, const double[::1] spreads, bint borrow):
         """Add X[:, positions]. With `borrow`, X may be kept and read in place."""
-        cdef idx j, i, top = 0, bottom, first = self.size, n = positions.shape[0]
-        cdef bint by_columns = X.strides[0] == sizeof(element)
+        cdef idx j, top = 0, bottom, first = self.size, n = positions.shape[0]
+        cdef bint by_columns = X.strides[0] == sizeof(element), as_stored
         cdef double center, norm
-        cdef double* out
-        cdef const element* source
+        cdef int kind = kind_of(&X[0, 0])
         self.reserve(first + n, False)
-        if borrow and not self.lenders:
-            self.lenders.append(X)
+        if borrow and <size_t> &X[0, 0] not in self.lenders:
+            self.lenders[<size_t> &X[0, 0]] = X
         for j in range(n):
             center = self.center_for(means[j], spreads[j])
             norm = hypot(spreads[j], means[j] - center)
-            if element is double and borrow and by_columns and center == 0:
-                self.push(<const double*> &X[0, positions[j]], NULL, self.m, False, 0, norm)
+            as_stored = (center == 0 if element is double
+                         else self.stays_narrow(first + n, center, spreads[j]))
+            if as_stored and borrow and by_columns:
+                self.push(Column(&X[0, positions[j]], NULL, self.m, kind, False, center, norm))
+            elif as_stored:
+                self.push_copy(kind, sizeof(element), center, norm)
             else:
-                self.push_dense(center, norm)
+                self.push_copy(ELEMENT_FLOAT64, sizeof(double), center, norm)
         with nogil:
             while top < self.m:  # a few rows at a time, where X is stored by rows
                 bottom = self.m if by_columns else min(top + 32, self.m)
                 for j in range(n):
-                    if not self.columns[first + j].owned:
-                        continue
-                    out = <double*> self.columns[first + j].values
-                    source = &X[0, positions[j]]
-                    if by_columns:
-                        for i in range(self.m):
-                            out[i] = source[i]
-                    else:
-                        for i in range(top, bottom):
-                            out[i] = X[i, positions[j]]
+                    if self.columns[first + j].owned:
+                        copy_rows(&X[0, positions[j]], X.strides[0] // <idx> sizeof(element), top,
+                                  bottom, &self.columns[first + j])
                 top = bottom
             for j in range(n):
                 self.subtract_center(first + j, means[j], spreads[j])
@@ -129,35 +138,73 @@ cdef class Columns:
                       const idx[::1] positions, const double[::1] means,
                       const double[::1] spreads, bint borrow):
         """`append_dense` for a CSC matrix with no repeated entries."""
-        cdef idx j, i, start, count
+        cdef idx j, i, start, count, size = self.size + positions.shape[0]
         cdef double center, norm
         cdef double* out
-        self.reserve(self.size + positions.shape[0], True)
-        if borrow and not self.lenders:
-            self.lenders += [values, rows]
+        cdef int8_t* small
+        self.reserve(size, True)
+        if borrow and <size_t> &values[0] not in self.lenders:
+            self.lenders[<size_t> &values[0]] = values, rows
         for j in range(positions.shape[0]):
             start = starts[positions[j]]
             count = starts[positions[j] + 1] - start
             # Only a column that is dense anyway is centred; a sparser one is not far from centred.
             center = self.center_for(means[j], spreads[j]) if count > DENSE_SHARE * self.m else 0
             norm = hypot(spreads[j], means[j] - center)
-            if count > DENSE_SHARE * self.m:
-                out = self.push_dense(center, norm)
-                clear(self.m, out)
-                for i in range(start, start + count):
-                    out[rows[i]] = values[i]
-                self.subtract_center(self.size - 1, means[j], spreads[j])
-            elif element is double and borrow and count:
-                self.push(<const double*> &values[start], &rows[start], count, False, 0, norm)
-            else:
+            if count <= DENSE_SHARE * self.m and element is double and borrow and count:
+                self.push(Column(&values[start], &rows[start], count, ELEMENT_FLOAT64, False, 0,
+                                 norm))
+            elif count <= DENSE_SHARE * self.m:
                 out = <double*> allocate(count * (sizeof(double) + sizeof(int)))
-                self.push(out, <int*> (out + count), count, True, 0, norm)
+                self.push(Column(out, <int*> (out + count), count, ELEMENT_FLOAT64, True, 0, norm))
                 for i in range(count):
                     out[i] = values[start + i]
                     (<int*> (out + count))[i] = rows[start + i]
+            elif self.stays_narrow(size, center, spreads[j]) and fit_bytes(&values[start], count):
+                small = <int8_t*> memset(self.push_copy(ELEMENT_INT8, 1, center, norm), 0, self.m)
+                for i in range(start, start + count):
+                    small[rows[i]] = <int8_t> values[i]
+            else:
+                out = <double*> self.push_copy(ELEMENT_FLOAT64, sizeof(double), center, norm)
+                memset(out, 0, self.m * sizeof(double))
+                for i in range(start, start + count):
+                    out[rows[i]] = values[i]
+                self.subtract_center(self.size - 1, means[j], spreads[j])
+
+    @property
+    def entries(self):
+        cdef idx j, result = 0
+        for j in range(self.size):
+            result += self.columns[j].count
+        return result
 
     def centers(self, double[::1] out):
         """What was subtracted from each column."""
         cdef idx j
         for j in range(self.size):
             out[j] = self.columns[j].center
+
+
+cdef void copy_rows(const element* source, idx step, idx top, idx bottom,
+                    Column* column) noexcept nogil:
+    cdef double* wide = <double*> column.values
+    cdef element* narrow = <element*> column.values
+    cdef idx i
+    if column.kind != ELEMENT_FLOAT64:
+        for i in range(top, bottom):
+            narrow[i] = source[i * step]
+    elif step == 1:
+        for i in range(top, bottom):
+            wide[i] = source[i]
+    else:
+        for i in range(top, bottom):
+            wide[i] = source[i * step]
+
+
+cdef bint fit_bytes(const element* values, idx count) noexcept nogil:
+    """Whether int8 holds them exactly, as it does indicators and counts."""
+    cdef idx i
+    for i in range(count):
+        if not (fabs(values[i]) <= 127 and <int> values[i] == values[i]):
+            return False
+    return True

@@ -3,11 +3,12 @@
 cimport cython
 
 from .active_set cimport ActiveSet
-from .goal cimport Goal, Step
+from .goal cimport Goal, Step, change_in_margins
 from .gram cimport Gram
 from .loops cimport idx, simd
 from .loss cimport Loss
-from .memory cimport Arena, absolute_sum, copy
+from .memory cimport Arena, copy
+from .tiles cimport Sums, Tile, TileTask, blend_in, distance_in, dot_in, multiply_in, scratch
 
 cdef enum:
     MOST_STEPS = 500
@@ -15,10 +16,9 @@ cdef enum:
 
 @cython.final
 cdef class ConjugateGradients:
-    def __init__(self, Loss loss, ActiveSet active):
-        self.loss, self.active, self.arena = loss, active, Arena()
+    def __init__(self, Loss loss, ActiveSet active, Gram gram):
+        self.loss, self.active, self.gram, self.arena = loss, active, gram, Arena()
         self.image, self.weighted = self.arena.doubles(loss.size), self.arena.doubles(loss.size)
-        self.mismatch = self.arena.doubles(loss.size)
 
     cdef int load(self, idx n) except -1:
         self.sized = Arena()
@@ -26,19 +26,23 @@ cdef class ConjugateGradients:
         self.search, self.product = self.sized.doubles(n), self.sized.doubles(n)
         self.inverse_diagonal = self.sized.doubles(n)
 
-    cdef int solve_with_factor(self, Step* step, Gram gram) except -1 nogil:
+    cdef int solve_with_factor(self, Step* step) except -1 nogil:
         """With a new factor this takes no step."""
         cdef double r = self.active.size, target = 0
         self.begin(step)
         while self.n_steps < MOST_STEPS:
-            gram.factor.solve(self.active.place, self.residual, 1 / gram.scale, self.preconditioned)
+            self.gram.factor.solve(self.active.place, self.residual, 1 / self.gram.scale,
+                                   self.preconditioned)
             self.measure()
             if self.n_steps == 0:  # no more than Newton's quadratic convergence can use
                 target = min(self.energy / 4, max(
                     step.accuracy, self.energy * min(0.01, 10 * self.energy / step.objective)))
-            if self.try_to_finish(step, gram, target) or not self.advance(step):
+            if self.try_to_finish(step, target):
                 break
-        gram.wasted += self.n_steps * (self.active.cg_step_cost() + r * r)
+            if not self.advance(step) or self.n_steps == MOST_STEPS:
+                step.anew = False
+                break
+        self.gram.wasted += self.n_steps * (self.active.cg_step_cost() + r * r)
 
     cdef idx solve_with_diagonal(self, Step* step, Goal goal) except -1 nogil:
         """Returns the number of steps."""
@@ -47,8 +51,8 @@ cdef class ConjugateGradients:
         cdef double target = 0
         goal.begin(self.active, step, self.search)
         self.begin(step)
-        self.decrement += simd.dot(self.loss.size, step.d, self.image)
-        self.form_diagonal(wide)
+        step.anew = False
+        self.form_diagonal(step.hessian, wide)
         while self.n_steps < MOST_STEPS:
             simd.multiply(self.active.size, self.residual, self.inverse_diagonal,
                           self.preconditioned)
@@ -67,11 +71,18 @@ cdef class ConjugateGradients:
 
     cdef void begin(self, Step* step) noexcept nogil:
         """d = D (z - y), and the residual -A_J' d - R (x - w+)."""
-        simd.blend(self.loss.size, 1, step.z, -1, step.y, self.image)
-        self.loss.hessian_product(self.hessian, self.image, step.d)
+        self.decrement = self.loss.visit(
+            <TileTask> ConjugateGradients.form_direction, <void*> self, step, 0).of[0]
         self.active.correlate(step.d, self.residual)
-        self.n_steps, self.decrement = 0, self.ridge_energy(step)
+        self.n_steps, self.decrement = 0, self.decrement + self.ridge_energy(step)
         simd.blend(self.active.size, -1, self.residual, -1, self.product, self.residual)
+
+    cdef void form_direction(self, Tile tile) noexcept nogil:
+        cdef Step* step = <Step*> tile.subject
+        cdef double* difference = scratch(tile, step.spare)
+        blend_in(tile, 1, step.z, -1, step.y, difference)
+        self.loss.hessian_product(tile, step.hessian, difference, step.d)
+        tile.sums[0] += dot_in(tile, difference, step.d)
 
     cdef int measure(self) except -1 nogil:
         self.active.block.spend(self.active.cg_step_cost())
@@ -80,7 +91,7 @@ cdef class ConjugateGradients:
 
     cdef bint advance(self, Step* step) noexcept nogil:
         """One step. False if there is nothing left to gain."""
-        cdef idx size = self.loss.size, r = self.active.size, j
+        cdef idx r = self.active.size, j
         cdef double* search = self.search
         cdef double curvature, length
         if self.n_steps == 0:
@@ -89,7 +100,7 @@ cdef class ConjugateGradients:
             simd.blend(r, 1, self.preconditioned, self.energy / self.previous_energy, search,
                        search)
         self.active.multiply(search, self.image)
-        self.loss.hessian_product(self.hessian, self.image, self.weighted)
+        self.loss.visit(<TileTask> ConjugateGradients.weigh_image, <void*> self, step, 0)
         self.active.correlate(self.weighted, self.product)
         for j in range(r):
             self.product[j] += self.active.ridge[j] * search[j]
@@ -98,39 +109,61 @@ cdef class ConjugateGradients:
             return False
         length = self.energy / curvature
         self.active.add_to(step.x, length, search)
-        simd.blend(size, 1, step.z, length, self.image, step.z)
-        simd.blend(size, 1, step.d, length, self.weighted, step.d)
+        self.loss.visit(<TileTask> ConjugateGradients.move_margins, <void*> self, step, length)
         simd.blend(r, 1, self.residual, -length, self.product, self.residual)
         self.decrement -= length * self.energy
         self.n_steps += 1
         return True
 
-    cdef bint try_to_finish(self, Step* step, Gram gram, double target) noexcept nogil:
+    cdef void weigh_image(self, Tile tile) noexcept nogil:
+        self.loss.hessian_product(tile, (<Step*> tile.subject).hessian, self.image, self.weighted)
+
+    cdef void move_margins(self, Tile tile) noexcept nogil:
+        cdef Step* step = <Step*> tile.subject
+        blend_in(tile, 1, step.z, tile.step, self.image, step.z)
+        blend_in(tile, 1, step.d, tile.step, self.weighted, step.d)
+
+    cdef bint try_to_finish(self, Step* step, double target) noexcept nogil:
         """Apply the factor's last solve with the factor's own Hessian, if that is near enough.
 
         This leaves no residual in the variables, where the gap would feel it at first order, but
         only one in the samples, of `staleness` times the solve.
         """
-        cdef idx size = self.loss.size
-        cdef double curvature, staleness = gram.staleness, energy = self.energy
+        cdef double staleness = self.gram.staleness, energy = self.energy
+        cdef Sums sums
         if energy * staleness * staleness > target:
             return False
-        self.active.multiply(self.preconditioned, self.image)
-        self.loss.hessian_product(gram.hessian, self.image, self.weighted)
+        change_in_margins(step, self.active, self.preconditioned, self.image)
         if staleness > 0 and energy > 0:
             # A few samples of high leverage can matter more than the mean change says.
-            self.loss.hessian_product(self.hessian, self.image, self.mismatch)
-            curvature = max(simd.dot(size, self.mismatch, self.image), 0.01 * energy)
-            simd.blend(size, 1, self.mismatch, -gram.scale, self.weighted, self.mismatch)
-            simd.multiply(size, self.mismatch, self.image, self.mismatch)
-            staleness = max(staleness, absolute_sum(size, self.mismatch) / curvature)
-            gram.staleness = min(staleness, 2)
+            sums = self.loss.visit(
+                <TileTask> ConjugateGradients.add_mismatch, <void*> self, step, 0)
+            staleness = max(staleness, sums.of[1] / max(sums.of[0], 0.01 * energy))
+            self.gram.staleness = min(staleness, 2)
             if energy * staleness * staleness > target or staleness > 2:
                 return False
         self.active.add_to(step.x, 1, self.preconditioned)
-        simd.blend(size, 1, step.z, 1, self.image, step.z)
-        simd.blend(size, 1, step.d, gram.scale, self.weighted, step.d)
+        self.loss.visit(<TileTask> ConjugateGradients.move_by_old_hessian, <void*> self, step, 0)
         return True
+
+    cdef void add_mismatch(self, Tile tile) noexcept nogil:
+        """The curvature along the image, and how far the factor's Hessian is from it."""
+        cdef Step* step = <Step*> tile.subject
+        cdef double* new = scratch(tile, step.spare)
+        cdef double* old = scratch(tile, self.weighted)
+        self.loss.hessian_product(tile, step.hessian, self.image, new)
+        self.loss.hessian_product(tile, self.gram.hessian, self.image, old)
+        tile.sums[0] += dot_in(tile, new, self.image)
+        blend_in(tile, 1, new, -self.gram.scale, old, new)
+        multiply_in(tile, new, self.image, new)
+        tile.sums[1] += distance_in(tile, new, 0, new)
+
+    cdef void move_by_old_hessian(self, Tile tile) noexcept nogil:
+        cdef Step* step = <Step*> tile.subject
+        cdef double* weighted = scratch(tile, self.weighted)
+        self.loss.hessian_product(tile, self.gram.hessian, self.image, weighted)
+        blend_in(tile, 1, step.z, 1, self.image, step.z)
+        blend_in(tile, 1, step.d, self.gram.scale, weighted, step.d)
 
     cdef double ridge_energy(self, Step* step) noexcept nogil:
         """(x - w+)' R (x - w+). Leaves R (x - w+) in `product`."""
@@ -142,7 +175,7 @@ cdef class ConjugateGradients:
             result += self.product[j] * change
         return result
 
-    cdef void form_diagonal(self, bint wide) noexcept nogil:
+    cdef void form_diagonal(self, const double* hessian, bint wide) noexcept nogil:
         """The inverse of the matrix's diagonal, or of R alone if the system is wide."""
         cdef idx j, k
         cdef double diagonal
@@ -151,5 +184,5 @@ cdef class ConjugateGradients:
                 diagonal = self.active.ridge[j]
                 if not wide:
                     diagonal += self.active.block.weighted_square(
-                        self.active.slots[j], self.hessian + k * self.loss.m, self.weighted)
+                        self.active.slots[j], hessian + k * self.loss.m)
                 self.inverse_diagonal[j] = 1 / diagonal

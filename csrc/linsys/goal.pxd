@@ -8,8 +8,19 @@ cdef struct Step:
     double* x            # the primal point, which is moved to the new one
     double* z            # its margins, likewise
     double* d            # the result: the direction of u
+    double* spare        # over the samples
+    const double* hessian
+    double trace         # of that
+    const double* offset
+    # Whether z may be formed anew from x, which costs no more than moving it but rounds more. The
+    # solver clears this if it has only moved z.
+    bint anew
     double accuracy      # an error that costs less than this in the objective is of no concern
     double objective
+
+
+cdef void change_in_margins(Step* step, ActiveSet active, const double* change,
+                            double* out) noexcept nogil
 
 
 cdef class Goal:

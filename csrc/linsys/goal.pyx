@@ -5,6 +5,23 @@ from libc.math cimport pow, sqrt
 
 from .active_set cimport ActiveSet
 from .loops cimport idx, simd
+from .memory cimport copy
+from .tiles cimport shared_blend
+
+
+cdef void change_in_margins(Step* step, ActiveSet active, const double* change,
+                            double* out) noexcept nogil:
+    """What z gains if x_J gains the change."""
+    if not step.anew:
+        active.multiply(change, out)
+        return
+    copy(active.K * active.n_columns, step.x, active.spread)
+    active.add_to(active.spread, 1, change)
+    if step.offset == NULL:
+        shared_blend(active.block.team, active.K * active.m, -1, step.z, 0, step.z, out)
+    else:
+        shared_blend(active.block.team, active.K * active.m, -1, step.z, 1, step.offset, out)
+    active.add_margins(active.spread, out)
 
 
 cdef class Goal:

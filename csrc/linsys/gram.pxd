@@ -3,9 +3,11 @@ from libc.stdint cimport uint8_t
 
 from .active_set cimport ActiveSet
 from .factor cimport Factor
+from .goal cimport Step
 from .loops cimport idx
 from .loss cimport Loss
 from .memory cimport Arena
+from .tiles cimport Tile
 
 cdef struct Turnover:
     idx leaving, arriving
@@ -19,6 +21,7 @@ cdef class Gram:
     cdef Factor factor
     cdef Arena arena, sized
     cdef double* hessian    # the D behind the factor
+    cdef double trace       # of that
     cdef double scale       # which brings that nearest to the current D
     cdef double staleness   # and their relative distance then
     cdef double wasted      # the cost of CG steps since the factor was new
@@ -28,10 +31,11 @@ cdef class Gram:
     cdef uint8_t* is_member
 
     cdef int load(self, idx n_columns, const idx* new_slot, idx capacity) except -1
-    cdef bint update(self, const double* hessian) except -1 nogil
+    cdef bint update(self, Step* step) except -1 nogil
+    cdef void add_staleness(self, Tile tile) noexcept nogil
     cdef Turnover compare(self) noexcept nogil
     cdef int append_arrivals(self, idx count, bint by_rotations) except -1 nogil
     cdef int cross(self, idx k, idx own, const idx* slots, idx width, double* out,
                    idx stride) except -1 nogil
     cdef bint refactor(self) noexcept nogil
-    cdef bint renew(self, const double* hessian) except -1 nogil
+    cdef bint renew(self, Step* step) except -1 nogil

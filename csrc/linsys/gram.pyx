@@ -11,9 +11,11 @@ from libc.string cimport memset
 from .active_set cimport GRAM_SPEED, ActiveSet, factor_cost
 from .block cimport OUTER_PANEL
 from .factor cimport Factor
-from .loops cimport idx, simd
+from .goal cimport Step
+from .loops cimport idx
 from .loss cimport Loss
-from .memory cimport Arena, copy
+from .memory cimport Arena
+from .tiles cimport Tile, TileTask, distance_in, shared_copy
 
 cdef enum:
     APPEND_PANEL = 24
@@ -44,15 +46,14 @@ cdef class Gram:
         self.gathered = self.sized.doubles(max(
             capacity * APPEND_PANEL, m * min(n, <idx> OUTER_PANEL) if capacity >= m else 0))
 
-    cdef bint update(self, const double* hessian) except -1 nogil:
+    cdef bint update(self, Step* step) except -1 nogil:
         """Bring the factor to the active set, or `renew` it where that is the better buy."""
-        cdef idx size = self.loss.size
         cdef double renewal = self.active.gram_cost(), r = self.active.size
         if self.factor.size == 0 or self.wasted > renewal:
-            return self.renew(hessian)
-        cdef double total = simd.sum(size, hessian)
-        self.scale = total / simd.sum(size, self.hessian)
-        self.staleness = simd.distance(size, hessian, self.scale, self.hessian) / total
+            return self.renew(step)
+        self.scale = step.trace / self.trace
+        self.staleness = self.loss.visit(
+            <TileTask> Gram.add_staleness, <void*> self, step.hessian, 0).of[0] / step.trace
         cdef Turnover change = self.compare()
         cdef double rotations = (change.leaving + change.arriving) * r * r / 2
         cdef bint by_rotations = rotations < factor_cost(r) and change.ridge_ratio < 3
@@ -61,12 +62,15 @@ cdef class Gram:
         # A stale factor costs about four CG steps for each unit of staleness.
         if (not self.staleness < STALEST
                 or cost + 4 * self.staleness * self.active.cg_step_cost() > renewal):
-            return self.renew(hessian)
+            return self.renew(step)
         self.staleness = max(self.staleness, 1e-3)  # the ridge has moved a little too
         self.factor.drop_leavers(by_rotations)
         self.append_arrivals(change.arriving, by_rotations)
         self.active.block.spend(cost)
         return by_rotations or self.refactor()
+
+    cdef void add_staleness(self, Tile tile) noexcept nogil:
+        tile.sums[0] += distance_in(tile, <const double*> tile.subject, self.scale, self.hessian)
 
     cdef Turnover compare(self) noexcept nogil:
         """Mark the factor's members that are no longer active, and list the arrivals."""
@@ -128,13 +132,13 @@ cdef class Gram:
             self.factor.ridge[j] = self.active.ridge[at] / self.scale
         return self.factor.factorize(True)
 
-    cdef bint renew(self, const double* hessian) except -1 nogil:
+    cdef bint renew(self, Step* step) except -1 nogil:
         """Form and factor the matrix at this Hessian. False if it is not finite."""
         cdef idx stride = self.factor.stride, j, k, other, first, count
         cdef double* columns
         self.factor.size = 0
-        copy(self.loss.hessian_size, hessian, self.hessian)
-        self.scale, self.staleness, self.wasted = 1, 0, 0
+        shared_copy(self.loss.team, self.loss.hessian_size, step.hessian, self.hessian)
+        self.trace, self.scale, self.staleness, self.wasted = step.trace, 1, 0, 0
         for k in range(self.loss.K):
             first, count = self.active.class_start[k], self.active.count(k)
             if count == 0:

@@ -5,12 +5,13 @@ Its solution is d = D (A x - y), where x, the value that w+ takes after the step
     (R + A_J' D A_J) x_J = A_J' D y + R w+_J      (with the other variables fixed at w+).
 
 That is the Woodbury form. Solving for x from the current primal point keeps sigma out of the
-right side. Three methods serve, and `choose` picks the cheapest:
+right side. Four methods serve, and `choose` picks the cheapest:
 
 - WOODBURY factors the r x r matrix. An older factor preconditions CG, until that has cost as much
   as a new one.
 - CHOLESKY factors the m x m matrix, for two classes and more active columns than rows.
 - CG needs no matrix, and is preconditioned by the diagonal.
+- SWEEPS runs Gauss-Seidel on a set that the penalty has enclosed, and keeps x on its piece.
 """
 
 cimport cython
@@ -21,11 +22,13 @@ from .active_set cimport GRAM_SPEED, ActiveSet, factor_cost
 from .blas cimport cholesky, cholesky_solve
 from .block cimport Block
 from .cg cimport ConjugateGradients
-from .goal cimport Goal, Step
+from .goal cimport Goal, Step, change_in_margins
 from .gram cimport Gram
 from .loops cimport idx, simd
 from .loss cimport Loss
-from .memory cimport Arena
+from .memory cimport clear
+from .sweeps cimport Sweeps
+from .tiles cimport Tile, TileTask, blend_in, dot_in, scratch
 
 cdef enum:
     # A block with so few entries gets exact steps, which cost next to nothing there. Its iterates
@@ -35,15 +38,14 @@ cdef enum:
 
 @cython.final
 cdef class NewtonSystem:
-    """The caller writes the active set and the Hessian, and calls `solve`."""
+    """The caller writes the active set, and calls `solve`."""
 
     def __init__(self, Loss loss, Method method, idx largest_gram):
         self.loss, self.method, self.largest_gram = loss, method, largest_gram
-        self.active, self.arena, self.cg_steps_expected = ActiveSet(), Arena(), 15
+        self.active, self.cg_steps_expected, self.factor_steps_expected = ActiveSet(), 15, 1
         self.gram, self.factor_uses = Gram(loss, self.active), 1
-        self.hessian = self.arena.doubles(loss.hessian_size)
-        self.cg = ConjugateGradients(loss, self.active)
-        self.cg.hessian = self.hessian
+        self.cg = ConjugateGradients(loss, self.active, self.gram)
+        self.sweeps = Sweeps(loss, self.active)
 
     def method_name(self):
         return Method(self.last_method).name
@@ -63,21 +65,30 @@ cdef class NewtonSystem:
         """Returns the Newton decrement -grad psi . d, or -1 if the matrix is not finite."""
         cdef idx n_steps
         self.active.index()
-        self.last_method = self.choose(goal)
-        if self.last_method == CHOLESKY:
+        self.last_method = SWEEPS if self.active.is_enclosed else self.choose(goal)
+        if self.last_method == SWEEPS:
+            self.solve_by_sweeps(step)
+        elif self.last_method == CHOLESKY:
             if not self.solve_in_samples(step):
                 return -1
         elif self.last_method == WOODBURY:
-            if not (self.gram.update(self.hessian) if goal.keeps_factor and not self.tiny
-                    else self.gram.renew(self.hessian)):
+            if not (self.gram.update(step) if goal.keeps_factor and not self.tiny
+                    else self.gram.renew(step)):
                 return -1
-            self.cg.solve_with_factor(step, self.gram)
+            self.cg.solve_with_factor(step)
+            self.factor_steps_expected += (self.cg.n_steps - self.factor_steps_expected) / 4
         else:
             n_steps = self.cg.solve_with_diagonal(step, goal)
             if self.active.size and goal.sets_pace:
                 self.cg_steps_expected = (self.cg_steps_expected + n_steps) / 2
-        simd.blend(self.loss.size, 1, step.z, -1, step.y, self.cg.image)
-        return fabs(self.cg.ridge_energy(step) + simd.dot(self.loss.size, step.d, self.cg.image))
+        return fabs(self.cg.ridge_energy(step) + self.loss.visit(
+            <TileTask> NewtonSystem.add_decrement, <void*> self, step, 0).of[0])
+
+    cdef void add_decrement(self, Tile tile) noexcept nogil:
+        cdef Step* step = <Step*> tile.subject
+        cdef double* difference = scratch(tile, step.spare)
+        blend_in(tile, 1, step.z, -1, step.y, difference)
+        tile.sums[0] += dot_in(tile, step.d, difference)
 
     cdef Method choose(self, Goal goal) noexcept nogil:
         cdef double m = self.loss.m, r = self.active.size, work = self.active.work
@@ -91,9 +102,34 @@ cdef class NewtonSystem:
             woodbury = self.active.gram_cost() / self.factor_uses + 2 * r * r
         if self.loss.K == 1 and m <= self.gram.factor.capacity and m < r:
             in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
+        self.least_cost = min(cg, in_samples, woodbury + self.factor_steps_expected * (
+            self.active.cg_step_cost() + 2 * r * r))
         if cg < min(woodbury, in_samples) and not (self.tiny and woodbury < INFINITY):
             return CG
         return CHOLESKY if in_samples < woodbury else WOODBURY
+
+    cdef bint prefers_sweeps(self, Goal goal) noexcept nogil:
+        """Whether the penalty should enclose the active set."""
+        if self.method != AUTO or self.tiny or self.active.size == 0 or not (
+                self.active.block.n_sparse or self.loss.m > 20 * self.active.size):
+            return False
+        self.active.index()
+        self.choose(goal)
+        # Each variable that enters costs the others a column of the factor, and often a step.
+        self.least_cost *= 1 + min(self.active.size / 100., 3) * (self.active.block.n_sparse > 0)
+        return (1 + self.sweeps.expected) * self.sweeps.cost() < self.least_cost
+
+    cdef int solve_by_sweeps(self, Step* step) except -1 nogil:
+        self.sweeps.solve(step, max(3 * self.least_cost / self.sweeps.cost(), 8))
+        clear(self.active.size, self.cg.search)
+        change_in_margins(step, self.active, self.cg.search, self.cg.image)
+        self.loss.visit(<TileTask> NewtonSystem.take_margins, <void*> self, step, 0)
+
+    cdef void take_margins(self, Tile tile) noexcept nogil:
+        cdef Step* step = <Step*> tile.subject
+        blend_in(tile, 1, step.z, 1, self.cg.image, step.z)
+        blend_in(tile, 1, step.z, -1, step.y, step.d)
+        self.loss.hessian_product(tile, step.hessian, step.d, step.d)
 
     cdef bint solve_in_samples(self, Step* step) except -1 nogil:
         """(2.17): (I + S A_J R^-1 A_J' S) S^-1 d = S (z - y), with S = D^(1/2)."""
@@ -107,7 +143,7 @@ cdef class NewtonSystem:
         self.active.block.outer(self.active.slots, r, self.active.ridge, matrix, stride,
                                 self.gram.gathered)
         for i in range(m):
-            root[i] = sqrt(self.hessian[i])
+            root[i] = sqrt(step.hessian[i])
         for i in range(m):
             column = matrix + i * stride + i
             simd.multiply(m - i, column, root + i, column)
@@ -128,7 +164,7 @@ cdef class NewtonSystem:
         self.active.correlate(d, self.cg.product)  # x = w+ - R^-1 A_J' d
         for j in range(r):
             change[j] -= self.cg.product[j] / self.active.ridge[j]
-        self.active.multiply(change, self.cg.image)
+        change_in_margins(step, self.active, change, self.cg.image)
         self.active.add_to(step.x, 1, change)
         simd.blend(m, 1, step.z, 1, self.cg.image, step.z)
         return True

@@ -4,6 +4,7 @@ from .loss cimport Loss
 from .memory cimport Arena
 from .penalty cimport Penalty, Proximal
 from .system cimport NewtonSystem
+from .tiles cimport Sums, Tile
 
 cdef struct Dual:
     double* prob
@@ -12,6 +13,7 @@ cdef struct Dual:
     double* g         # A'u
     double* image     # w+
     double conjugate  # h*(u) - u.offset
+    double slope      # u.(y - offset)
     double psi
 
 cdef struct Primal:
@@ -29,7 +31,8 @@ cdef class Iterates:
     cdef Penalty penalty
     cdef readonly NewtonSystem system
     cdef Arena arena, sized
-    cdef const double[::1] offset
+    cdef const double[::1] offsets
+    cdef const double* offset  # into those, or NULL
     cdef bint intercept
     cdef idx n_columns
 
@@ -39,6 +42,9 @@ cdef class Iterates:
     cdef double weight_norm  # sum_j norm_j |w_j| at the latest estimate of the gap
     cdef double* direction  # over the samples
     cdef double* spare      # over the variables
+    cdef double* spare_samples
+    cdef double* hessian
+    cdef double trace       # of that
     cdef bint hessian_is_current
     cdef bint exact_products  # False while g is only extrapolated
     # The solution before the current one on a path.
@@ -49,18 +55,22 @@ cdef class Iterates:
 
     cdef double* carry(self, const double* old, const idx* new_slot) except NULL
     cdef void correlate_from(self, idx first, const double* u, double* g) noexcept nogil
-    cdef void estimate_loss(self) noexcept nogil
+    cdef void predict(self, Tile tile) noexcept nogil
     cdef void settle(self) noexcept nogil
     cdef double rounding(self) noexcept nogil
     cdef void form_hessian(self) noexcept nogil
-    cdef void add_margins(self, const double* w, double* z) noexcept nogil
+    cdef void add_hessian(self, Tile tile) noexcept nogil
     cdef void form_margins(self, Primal* point) noexcept nogil
     cdef void evaluate_primal(self, Primal* point) noexcept nogil
+    cdef void evaluate_margins(self, Primal* point) noexcept nogil
     cdef double proximal_value(self, const double* w) noexcept nogil
     cdef void evaluate_conjugate(self, Dual* point) noexcept nogil
-    cdef double on_offset(self, const double* v) noexcept nogil
+    cdef void add_conjugate(self, Tile tile) noexcept nogil
+    cdef void take_conjugate(self, Dual* point, Sums sums) noexcept nogil
+    cdef double on_offset(self, Tile tile, const double* v) noexcept nogil
     cdef void correlate(self, Dual* point) noexcept nogil
     cdef void evaluate_psi(self, Dual* point) noexcept nogil
     cdef double estimate_gap(self) noexcept nogil
     cdef double stationarity(self) noexcept nogil
     cdef double margin_residual(self) noexcept nogil
+    cdef void add_margin_residual(self, Tile tile) noexcept nogil

@@ -12,11 +12,16 @@ from .loss cimport Loss
 from .memory cimport Arena, clear, copy, swap
 from .penalty cimport DualTerms, Penalty, relative_kkt
 from .system cimport NewtonSystem
+from .tiles cimport (
+    Sums, Tile, TileTask, blend_in, dot_in, scratch, shared_copy, sum_in,
+)
 
 
 cdef class Iterates:
     def __init__(self, Loss loss, const double[::1] offset, bint intercept, NewtonSystem system):
-        self.loss, self.offset, self.intercept, self.system = loss, offset, intercept, system
+        self.loss, self.offsets, self.intercept, self.system = loss, offset, intercept, system
+        if offset is not None:
+            self.offset = &offset[0]
         cdef Arena arena = Arena()
         cdef idx size = loss.size
         self.arena = arena
@@ -25,8 +30,9 @@ cdef class Iterates:
         self.dual.u, self.trial.u = arena.zeros(size), arena.doubles(size)
         self.dual.y, self.trial.y = arena.doubles(size), arena.doubles(size)
         self.primal.z, self.candidate.z = arena.zeros(size), arena.doubles(size)
-        self.direction = arena.doubles(size)
-        self.past_z, self.past_u = arena.zeros(size), arena.zeros(size)
+        self.direction, self.spare_samples = arena.doubles(size), arena.doubles(size)
+        self.hessian = arena.doubles(loss.hessian_size)
+        self.past_z, self.past_u = arena.doubles(size), arena.doubles(size)
 
     def load(self, Block block, Penalty penalty, const idx[::1] kept, bint with_past):
         """Move to a block that begins with the former columns `kept`. The others must be at 0."""
@@ -74,9 +80,9 @@ cdef class Iterates:
         with nogil:
             center_classes(self.penalty, self.primal.w, False)
             self.form_margins(&self.primal)
-            self.primal.loss, self.primal.estimated = self.loss.value(self.primal.z), False
+            self.primal.loss, self.primal.estimated = self.loss.total(self.primal.z), False
             if u is None:
-                self.loss.probabilities(self.primal.z, self.dual.prob)
+                self.loss.probabilities(self.loss.whole, self.primal.z, self.dual.prob)
             else:
                 self.loss.from_dual(&u[0], self.dual.prob)
             self.evaluate_conjugate(&self.dual)
@@ -87,7 +93,7 @@ cdef class Iterates:
         """Copy out the current point."""
         if self.penalty.size:
             copy(self.penalty.size, self.primal.w, &w[0])
-        copy(self.loss.size, self.dual.u, &u[0])
+        shared_copy(self.loss.team, self.loss.size, self.dual.u, &u[0])
 
     def mark_in_use(self, uint8_t[::1] out):
         """Mark the columns that the current or the remembered point needs."""
@@ -104,41 +110,44 @@ cdef class Iterates:
         """
         cdef idx n = self.penalty.size, size = self.loss.size, j
         cdef double* w = self.primal.w
+        cdef Sums sums
         with nogil:
             if ratio == 0:
                 copy(n, w, self.past_w)
                 copy(n, self.dual.g, self.past_g)
-                copy(size, self.primal.z, self.past_z)
-                copy(size, self.dual.u, self.past_u)
+                shared_copy(self.loss.team, size, self.primal.z, self.past_z)
+                shared_copy(self.loss.team, size, self.dual.u, self.past_u)
             else:
-                simd.blend(size, 1, self.dual.u, -1, self.past_u, self.direction)
-                self.loss.move(self.dual.prob, ratio, self.direction, self.trial.prob)
-                swap(&self.dual.prob, &self.trial.prob)
-                swap(&self.dual.u, &self.past_u)
-                self.evaluate_conjugate(&self.dual)
-                simd.blend(n, 1 + ratio, self.dual.g, -ratio, self.past_g, self.past_g)
-                swap(&self.dual.g, &self.past_g)
-                self.exact_products = False
-
-                simd.blend(size, 1 + ratio, self.primal.z, -ratio, self.past_z, self.past_z)
-                swap(&self.primal.z, &self.past_z)
                 for j in range(n):
                     self.spare[j] = ratio * (w[j] - self.past_w[j])
                 copy(n, w, self.past_w)
                 self.penalty.extend(w, self.spare)
-                self.add_margins(self.spare, self.primal.z)
-                self.estimate_loss()
+                simd.blend(n, -1 / ratio, self.spare, 0, self.spare, self.spare)
+                self.system.active.add_margins(self.spare, self.past_z)  # what an edge cut off
+                simd.blend(n, 1 + ratio, self.dual.g, -ratio, self.past_g, self.past_g)
+                swap(&self.dual.g, &self.past_g)
+                swap(&self.dual.u, &self.past_u)
+                swap(&self.primal.z, &self.past_z)
+                sums = self.loss.visit(<TileTask> Iterates.predict, <void*> self, &self.dual, ratio)
+                self.take_conjugate(&self.dual, sums)
+                self.trace, self.hessian_is_current = sums.of[2], True
+                self.primal.loss = sums.of[3] + self.dual.slope - self.dual.conjugate
+                self.primal.estimated, self.exact_products = True, False
 
-    cdef void estimate_loss(self) noexcept nogil:
-        """h(z) to second order around y, which is close for a predicted point and costs no exp."""
-        cdef idx size = self.loss.size
-        self.form_hessian()
-        simd.blend(size, 1, self.primal.z, -1, self.dual.y, self.direction)
-        self.loss.hessian_product(self.system.hessian, self.direction, self.candidate.z)
-        self.primal.loss = (simd.dot(size, self.dual.u, self.primal.z) - self.dual.conjugate
-                            + simd.dot(size, self.direction, self.candidate.z) / 2)
-        self.primal.loss -= self.on_offset(self.dual.u)
-        self.primal.estimated = True
+    cdef void predict(self, Tile tile) noexcept nogil:
+        """Extrapolate from the older point, which u and z hold, through the past one."""
+        cdef double* change = scratch(tile, self.direction)
+        cdef double* weighted = scratch(tile, self.spare_samples)
+        blend_in(tile, 1, self.past_u, -1, self.dual.u, change)
+        self.loss.move(tile, self.dual.prob, tile.step, change, self.dual.prob)
+        self.add_conjugate(tile)
+        blend_in(tile, 1 + tile.step, self.past_z, -tile.step, self.primal.z, self.primal.z)
+        self.loss.hessian(tile, self.dual.prob, self.hessian)
+        tile.sums[2] += sum_in(tile, self.hessian)
+        # h(z) - h(y) to second order, which is close for a predicted point and costs no exp.
+        blend_in(tile, 1, self.primal.z, -1, self.dual.y, change)
+        self.loss.hessian_product(tile, self.hessian, change, weighted)
+        tile.sums[3] += dot_in(tile, change, self.dual.u) + dot_in(tile, change, weighted) / 2
 
     cdef void settle(self) noexcept nogil:
         """Replace the estimates that came with a predicted point."""
@@ -163,7 +172,7 @@ cdef class Iterates:
     def curvature(self):
         """The mean of p q, against which sigma is measured."""
         self.form_hessian()
-        return simd.sum(self.loss.size, self.system.hessian) / self.loss.K
+        return self.trace / self.loss.K
 
     def remeasure(self, double least_share):
         """Measure each column by the Hessian, which ignores the outliers that are well fitted.
@@ -177,10 +186,10 @@ cdef class Iterates:
         cdef double* weights = self.candidate.z  # one metric for all classes, as they are centred
         clear(m, weights)
         for k in range(self.loss.K):
-            simd.blend(m, 1, weights, 1, self.system.hessian + k * m, weights)
+            simd.blend(m, 1, weights, 1, self.hessian + k * m, weights)
         total = simd.sum(m, weights)
         for j in range(self.n_columns):
-            norm = sqrt(self.block.weighted_square(j, weights, self.direction) / total)
+            norm = sqrt(self.block.weighted_square(j, weights) / total)
             self.spare[j] = max(norm, least_share * self.block.columns[j].norm, 1e-140)
         return self.penalty.remeasure(self.spare)
 
@@ -198,25 +207,24 @@ cdef class Iterates:
 
     cdef void form_hessian(self) noexcept nogil:
         if not self.hessian_is_current:
-            self.loss.hessian(self.dual.prob, self.system.hessian)
+            self.trace = self.loss.visit(
+                <TileTask> Iterates.add_hessian, <void*> self, NULL, 0).of[0]
         self.hessian_is_current = True
 
-    cdef void add_margins(self, const double* w, double* z) noexcept nogil:
-        cdef idx k
-        for k in range(self.loss.K):
-            self.block.combine(self.block.every, w + k * self.n_columns, self.n_columns,
-                               z + k * self.loss.m)
+    cdef void add_hessian(self, Tile tile) noexcept nogil:
+        self.loss.hessian(tile, self.dual.prob, self.hessian)
+        tile.sums[0] += sum_in(tile, self.hessian)
 
     cdef void form_margins(self, Primal* point) noexcept nogil:
-        if self.offset is None:
-            clear(self.loss.size, point.z)
-        else:
-            copy(self.loss.size, &self.offset[0], point.z)
-        self.add_margins(point.w, point.z)
+        shared_copy(self.loss.team, self.loss.size, self.offset, point.z)
+        self.system.active.add_margins(point.w, point.z)
 
     cdef void evaluate_primal(self, Primal* point) noexcept nogil:
         self.form_margins(point)
-        point.loss, point.estimated = self.loss.value(point.z), False
+        self.evaluate_margins(point)
+
+    cdef void evaluate_margins(self, Primal* point) noexcept nogil:
+        point.loss, point.estimated = self.loss.total(point.z), False
         point.objective = point.loss + self.penalty.value(point.w)
         point.value = point.objective + self.proximal_value(point.w)
 
@@ -224,12 +232,22 @@ cdef class Iterates:
         return self.penalty.squared_distance(w, self.proximal.center) / (2 * self.proximal.sigma)
 
     cdef void evaluate_conjugate(self, Dual* point) noexcept nogil:
-        self.hessian_is_current = False
-        point.conjugate = self.loss.gradient(point.prob, point.y, point.u)
-        point.conjugate -= self.on_offset(point.u)
+        self.take_conjugate(
+            point, self.loss.visit(<TileTask> Iterates.add_conjugate, <void*> self, point, 0))
 
-    cdef double on_offset(self, const double* v) noexcept nogil:
-        return 0 if self.offset is None else simd.dot(self.loss.size, v, &self.offset[0])
+    cdef void add_conjugate(self, Tile tile) noexcept nogil:
+        """From the probabilities of the dual point that is the subject, to its u and y."""
+        cdef Dual* point = <Dual*> tile.subject
+        tile.sums[0] += self.loss.gradient(tile, point.prob, point.y, point.u)
+        cdef double shift = self.on_offset(tile, point.u)
+        tile.sums[0] -= shift
+        tile.sums[1] += dot_in(tile, point.u, point.y) - shift
+
+    cdef void take_conjugate(self, Dual* point, Sums sums) noexcept nogil:
+        point.conjugate, point.slope, self.hessian_is_current = sums.of[0], sums.of[1], False
+
+    cdef double on_offset(self, Tile tile, const double* v) noexcept nogil:
+        return 0 if self.offset == NULL else dot_in(tile, v, self.offset)
 
     cdef void correlate(self, Dual* point) noexcept nogil:
         self.block.dots(self.block.every, self.n_columns, point.u, self.loss.K, point.g)
@@ -241,11 +259,10 @@ cdef class Iterates:
         """The relative gap that a certificate would find on the block, to first order."""
         cdef double objective = self.primal.objective
         cdef DualTerms terms = self.penalty.dual_terms(self.primal.w, self.dual.g, objective, 1)
-        cdef double shrink = 1 - terms.scale, slope
+        cdef double shrink = 1 - terms.scale
         self.weight_norm = terms.weight_norm
-        slope = simd.dot(self.loss.size, self.dual.u, self.dual.y) - self.on_offset(self.dual.u)
         return shrink * shrink + (
-            fabs(objective + self.dual.conjugate - shrink * slope + terms.conjugate
+            fabs(objective + self.dual.conjugate - shrink * self.dual.slope + terms.conjugate
                  - terms.scale * terms.free_product)
             + terms.free_residual * (terms.weight_norm + terms.free_residual / objective)
         ) / objective
@@ -255,19 +272,25 @@ cdef class Iterates:
 
     cdef double margin_residual(self) noexcept nogil:
         """The paper's R_kkt2 = |y - z| / (1 + |y| + |z|), over the samples that have weight."""
-        cdef idx m = self.loss.m, size = self.loss.size, K = self.loss.K, i, k
-        cdef double* difference = self.direction
-        cdef double* shift = self.system.cg.weighted
-        simd.blend(size, 1, self.dual.y, -1, self.primal.z, difference)
+        cdef Sums sums = self.loss.visit(
+            <TileTask> Iterates.add_margin_residual, <void*> self, NULL, 0)
+        return sqrt(sums.of[0]) / (1 + sqrt(sums.of[1]) + sqrt(sums.of[2]))
+
+    cdef void add_margin_residual(self, Tile tile) noexcept nogil:
+        cdef idx m = tile.m, n = tile.height, K = tile.K, i, k
+        cdef double* difference = scratch(tile, self.direction)
+        cdef double* runs = difference + tile.top
+        cdef double* shift = scratch(tile, self.spare_samples) + tile.top
+        blend_in(tile, 1, self.dual.y, -1, self.primal.z, difference)
         if K > 1:  # the softmax is blind to a constant in each sample's margins
-            clear(m, shift)
+            clear(n, shift)
             for k in range(K):
-                simd.blend(m, 1, shift, 1. / K, difference + k * m, shift)
+                simd.blend(n, 1, shift, 1. / K, runs + k * m, shift)
             for k in range(K):
-                simd.blend(m, 1, difference + k * m, -1, shift, difference + k * m)
-        for i in range(m if self.loss.any_weightless else 0):
-            for k in range(K if self.loss.weight[i] == 0 else 0):
-                difference[k * m + i] = 0
-        return sqrt(simd.dot(size, difference, difference)) / (
-            1 + sqrt(simd.dot(size, self.dual.y, self.dual.y))
-            + sqrt(simd.dot(size, self.primal.z, self.primal.z)))
+                simd.blend(n, 1, runs + k * m, -1, shift, runs + k * m)
+        for k in range(K if self.loss.any_weightless else 0):
+            for i in range(n):
+                runs[k * m + i] *= self.loss.weight[tile.top + i] != 0
+        tile.sums[0] += dot_in(tile, difference, difference)
+        tile.sums[1] += dot_in(tile, self.dual.y, self.dual.y)
+        tile.sums[2] += dot_in(tile, self.primal.z, self.primal.z)

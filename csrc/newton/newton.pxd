@@ -1,6 +1,7 @@
 from .goal cimport Goal
 from .iterates cimport Iterates, Primal
 from .loops cimport idx
+from .tiles cimport Tile
 
 cpdef enum Outcome:
     SOLVED        # the subproblem is done with
@@ -22,6 +23,7 @@ cdef class Newton(Iterates):
     cdef bint stop_on_kkt
     cdef double armijo, backtrack
     cdef Criteria criteria
+    cdef bint margins_are_new   # whether the candidate's z was formed from its w
     cdef double* piece          # w+ on the piece of the penalty that the Newton system assumes
     cdef readonly double error  # the estimated relative gap on the block, or R_kkt
     cdef readonly idx n_steps, n_damped
@@ -29,8 +31,10 @@ cdef class Newton(Iterates):
     cdef Outcome minimize(self) except? NO_PROGRESS nogil
     cdef double find_direction(self) except? -1 nogil
     cdef int linearize(self, const double* anchor) except -1 nogil
-    cdef double solve_system(self, Primal* base, Goal goal) except? -1 nogil
+    cdef double solve_system(self, Primal* base, Goal goal, bint anew) except? -1 nogil
     cdef bint line_search(self, double decrement) except -1 nogil
+    cdef idx move_trial(self, double step) noexcept nogil
+    cdef void add_moved(self, Tile tile) noexcept nogil
     cdef bint accept_trial(self, double step, double decrement) except -1 nogil
     cdef void update_primal(self) noexcept nogil
     cdef bint meets_tolerance(self) noexcept nogil

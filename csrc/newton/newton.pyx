@@ -15,6 +15,7 @@ from .loss cimport Loss
 from .memory cimport copy
 from .penalty cimport Penalty
 from .system cimport NewtonSystem
+from .tiles cimport Tile, TileTask, shared_copy
 
 
 cdef class Newton(Iterates):
@@ -66,14 +67,15 @@ cdef class Newton(Iterates):
 
     cdef double find_direction(self) except? -1 nogil:
         self.linearize(NULL)
-        return self.solve_system(&self.primal, self.goal)
+        return self.solve_system(&self.primal, self.goal, False)
 
     cdef int linearize(self, const double* anchor) except -1 nogil:
         """Choose the element of the generalized Hessian: the active set, and its ridge."""
         copy(self.penalty.size, self.dual.image, self.piece)
         self.penalty.linearize(self.proximal, self.dual.g, anchor, self.piece, self.system.active)
+        self.system.active.is_enclosed = False
 
-    cdef double solve_system(self, Primal* base, Goal goal) except? -1 nogil:
+    cdef double solve_system(self, Primal* base, Goal goal, bint anew) except? -1 nogil:
         """Solve the Newton system for `direction` and `candidate`. Returns the decrement."""
         cdef idx n = self.penalty.size, j
         self.n_steps += 1
@@ -85,24 +87,34 @@ cdef class Newton(Iterates):
         for j in range(n):
             self.candidate.w[j] = base.w[j] if self.spare[j] == 0 else self.piece[j]
         if base != &self.candidate:
-            copy(self.loss.size, base.z, self.candidate.z)
-        self.add_margins(self.spare, self.candidate.z)
+            shared_copy(self.loss.team, self.loss.size, base.z, self.candidate.z)
+        self.system.active.add_margins(self.spare, self.candidate.z)
         self.form_hessian()
         cdef Step step = Step(
             self.dual.y, self.piece, self.candidate.w, self.candidate.z, self.direction,
+            self.spare_samples, self.hessian, self.trace, self.offset, anew,
             0.04 * self.criteria.tol * self.primal.objective, self.primal.objective)
-        return self.system.solve(&step, goal)
+        cdef double decrement = self.system.solve(&step, goal)
+        self.margins_are_new = step.anew
+        return decrement
 
     cdef bint line_search(self, double decrement) except -1 nogil:
         """Move the dual point by an Armijo step. False if the search should end."""
         cdef double step = 1
         cdef idx _attempt
         for _attempt in range(MOST_BACKTRACKS):
-            if (self.loss.move(self.dual.prob, step, self.direction, self.trial.prob) == 0
-                    and self.accept_trial(step, decrement)):
+            if self.move_trial(step) == 0 and self.accept_trial(step, decrement):
                 return True
             step *= self.backtrack
         return False
+
+    cdef idx move_trial(self, double step) noexcept nogil:
+        """To u + step d. Returns how many probabilities had to bend, to stay positive."""
+        return <idx> self.loss.visit(<TileTask> Newton.add_moved, <void*> self, NULL, step).of[0]
+
+    cdef void add_moved(self, Tile tile) noexcept nogil:
+        tile.sums[0] += self.loss.move(tile, self.dual.prob, tile.step, self.direction,
+                                       self.trial.prob)
 
     cdef bint accept_trial(self, double step, double decrement) except -1 nogil:
         """Move to the trial point if it meets Armijo's condition."""

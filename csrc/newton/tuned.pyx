@@ -6,6 +6,7 @@ multiply the error of an inexact one by sigma.
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
 from .block cimport Block
@@ -13,16 +14,20 @@ from .flat cimport center_classes, hold_one_class
 from .goal cimport Goal, QuickStep
 from .iterates cimport Primal
 from .loops cimport idx, simd
-from .memory cimport swap
 from .newton cimport CONVERGED, MOST_BACKTRACKS, NO_PROGRESS, SOLVED, Newton, Outcome
 from .penalty cimport Penalty
-from .system cimport CG
+from .system cimport CG, SWEEPS
+from .tiles cimport Tile, TileTask, scratch
 
 cdef enum:
     MODELLED_BACKTRACKS = 4
     MOST_HALVINGS = 60
     MOST_SOLVES = 4  # of one Newton system, with fewer variables each time
     MOST_DAMPINGS = 3
+    MOST_LENGTHENINGS = 6
+
+# A step that gains this share of the objective may be worth lengthening.
+cdef double LONG_STEP = 0.05
 
 
 @cython.final
@@ -41,9 +46,15 @@ cdef class TunedNewton(Newton):
         self.first_change = self.sized.doubles(penalty.size)
 
     cdef Outcome minimize(self) except? NO_PROGRESS nogil:
+        cdef Outcome outcome
         self.rough = True
         if self.take_primal_step():
-            return CONVERGED if self.meets_tolerance() else SOLVED
+            outcome = CONVERGED if self.meets_tolerance() else SOLVED
+            if self.system.last_method == SWEEPS:
+                self.system.sweeps.review(outcome == CONVERGED)
+            return outcome
+        if self.system.last_method == SWEEPS:
+            self.system.sweeps.expected *= 4
         self.settle()
         return Newton.minimize(self) if self.patient else NO_PROGRESS
 
@@ -58,26 +69,62 @@ cdef class TunedNewton(Newton):
         cdef idx attempt
         for attempt in range(MOST_SOLVES):
             self.evaluate_psi(&self.dual)
-            self.linearize(base.w)
-            if self.minds_flat and self.system.last_method != CG:  # CG stops short anyway
-                hold_one_class(self.penalty, self.system.active, base.w, self.piece)
-            if not 0 <= self.solve_system(base, self.quick) < INFINITY:
+            self.choose_piece(base.w)
+            if not 0 <= self.solve_system(base, self.quick, self.has_slack()) < INFINITY:
                 return False
             if attempt == 0:
                 self.note_first_change()
             any_stopped = self.cut_candidate(self.minds_flat)
             # At the optimum only the dual point has anything left to gain.
             if self.keep_candidate(-1 if attempt or any_stopped else 1):
-                return self.follow(1)
+                return self.follow(self.lengthen() if attempt == 0 else 1)
             if not any_stopped:
                 break
             base = &self.candidate  # solve again, without the variables that were stopped
         return self.take_damped_step()
 
+    cdef bint has_slack(self) noexcept nogil:
+        """Whether the tolerance is far above the rounding of A w."""
+        return (25 * DBL_EPSILON * (1 + self.weight_norm) ** 2
+                <= self.criteria.tol * self.primal.objective)
+
+    cdef int choose_piece(self, const double* anchor) except -1 nogil:
+        self.linearize(anchor)
+        if self.has_slack() and self.system.prefers_sweeps(self.quick):
+            self.system.active.is_enclosed = self.penalty.enclose(
+                self.proximal, self.dual.g, anchor, self.piece, self.system.active,
+                0.6 * self.criteria.tol * self.primal.objective)
+        # An iterative method stops short of the flat directions anyway.
+        if self.minds_flat and not (self.system.active.is_enclosed
+                                    or self.system.last_method == CG):
+            hold_one_class(self.penalty, self.system.active, anchor, self.piece)
+
     cdef void note_first_change(self) noexcept nogil:
         self.penalty.release()
         simd.blend(self.penalty.size, 1, self.candidate.w, -1, self.primal.w, self.first_change)
         self.penalty.keep_feasible_part(self.system.active, self.primal.w, self.first_change)
+
+    cdef double lengthen(self) noexcept nogil:
+        """Go on along the step just taken while f_k falls, and return the length reached.
+
+        Far from the optimum the curvature dies away along a step, so that Newton's is too short.
+        """
+        cdef double gain = self.candidate.value - self.primal.value, length = 1, extra
+        cdef idx n = self.penalty.size, _attempt
+        if not (self.exact_products and gain > LONG_STEP * self.primal.value):
+            return 1
+        simd.blend(n, 1, self.primal.w, -1, self.candidate.w, self.first_change)
+        for _attempt in range(MOST_LENGTHENINGS):
+            extra = length / 2
+            self.penalty.move(self.primal.w, extra, self.first_change, self.candidate.w)
+            self.evaluate_primal(&self.candidate)
+            gain = self.primal.value
+            if not self.keep_candidate(-1):
+                break
+            gain, length = gain - self.primal.value, length + extra
+            if gain < LONG_STEP * self.primal.value:
+                break
+        return length
 
     cdef bint take_damped_step(self) except -1 nogil:
         """A projected search along the first direction."""
@@ -97,7 +144,9 @@ cdef class TunedNewton(Newton):
         """Stop the candidate at the edges of its piece, and say if that moved it."""
         cdef bint any_stopped = self.penalty.confine(self.system.active, self.candidate.w)
         center_classes(self.penalty, self.candidate.w, center_all)
-        self.evaluate_primal(&self.candidate)
+        if any_stopped or not self.margins_are_new:  # centring only shifts a sample's margins alike
+            self.form_margins(&self.candidate)
+        self.evaluate_margins(&self.candidate)
         return any_stopped
 
     cdef bint keep_candidate(self, double allowance) noexcept nogil:
@@ -111,16 +160,23 @@ cdef class TunedNewton(Newton):
 
     cdef bint follow(self, double step) except -1 nogil:
         """Move the dual point along with the primal one."""
-        self.loss.move(self.dual.prob, step, self.direction, self.trial.prob)
-        swap(&self.dual.prob, &self.trial.prob)
-        if self.exact_products:
-            # A probability that a wild step has left far too small would need many to grow back.
-            self.loss.probabilities(self.primal.z, self.trial.prob)
-            self.loss.revive(self.dual.prob, 0.1, self.trial.prob)
-        self.evaluate_conjugate(&self.dual)
+        self.take_conjugate(&self.dual, self.loss.visit(
+            <TileTask> TunedNewton.follow_in, <void*> self, &self.dual, step))
         self.correlate(&self.dual)
         self.exact_products = True
         return True
+
+    cdef void follow_in(self, Tile tile) noexcept nogil:
+        cdef double* at_margins = scratch(tile, self.trial.prob)
+        if tile.step > 1:  # beyond the reach of the linear model
+            self.loss.probabilities(tile, self.primal.z, self.dual.prob)
+        else:
+            self.loss.move(tile, self.dual.prob, tile.step, self.direction, self.dual.prob)
+        if self.exact_products and tile.step <= 1:
+            # A probability that a wild step has left far too small would need many to grow back.
+            self.loss.probabilities(tile, self.primal.z, at_margins)
+            self.loss.revive(tile, self.dual.prob, 0.1, at_margins)
+        self.add_conjugate(tile)
 
     # Where it does minimize psi, it changes these three of the paper's steps.
 
@@ -128,7 +184,7 @@ cdef class TunedNewton(Newton):
         if not self.rough:
             return Newton.find_direction(self)
         self.linearize(NULL)
-        return self.solve_system(&self.primal, self.quick)
+        return self.solve_system(&self.primal, self.quick, False)
 
     cdef bint line_search(self, double decrement) except -1 nogil:
         """Steps bend, and are shortened by a model of psi. Directions are rough until one fails."""
@@ -136,7 +192,7 @@ cdef class TunedNewton(Newton):
         cdef double step = 1, share
         cdef idx attempt
         for attempt in range(MOST_BACKTRACKS):
-            self.loss.move(self.dual.prob, step, self.direction, self.trial.prob)
+            self.move_trial(step)
             moved = self.accept_trial(step, decrement)
             if moved:
                 break
@@ -160,7 +216,7 @@ cdef class TunedNewton(Newton):
         cdef idx size = self.loss.size, n = self.penalty.size, _halving
         cdef double slope = step * simd.dot(size, self.direction, self.dual.y)
         cdef double low = 0, high = 1, share = 0.5, bend, derivative, rise = INFINITY
-        slope -= step * self.on_offset(self.direction)
+        slope -= step * self.on_offset(self.loss.whole, self.direction)
         bend = max(self.trial.conjugate - self.dual.conjugate - slope, 0)
         simd.blend(n, 1, self.trial.g, -1, self.dual.g, self.trial.g)
         for _halving in range(MOST_HALVINGS):

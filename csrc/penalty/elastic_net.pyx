@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, fabs
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -16,6 +16,9 @@ from .penalty cimport (
 # A penalty below this share of the objective, for each unit of margin, is treated as none in the
 # dual point. The bound stays true, and loses about that share.
 cdef double FAINT = 1e-11
+
+# An enclosed set takes the variables whose |g| is this share of its limit.
+cdef double NEAR = 0.8
 
 cdef struct Term:
     double l1, l2, lower, upper
@@ -168,6 +171,33 @@ cdef class ElasticNet(Penalty):
             self.side[j] = sign if self.terms[j].l1 > 0 else 0
             count += 1
         active.size = count
+
+    cdef bint enclose(self, Proximal proximal, const double* g, const double* anchor,
+                      double* image, ActiveSet active, double allowance) noexcept nogil:
+        cdef idx j, at = 0
+        cdef double step, l1_part = 0, weight_norm = 1, share = 2 * allowance / active.size
+        cdef Term* term
+        for j in range(self.size):
+            l1_part += self.terms[j].l1 * fabs(anchor[j])
+            weight_norm += self.terms[j].norm * fabs(anchor[j])
+        for j in range(self.size):
+            term, step = &self.terms[j], proximal.sigma * self.terms[j].metric
+            if active.place[j] < 0:
+                if (anchor[j] != 0 or self.stopped[j] or fabs(g[j]) <= NEAR * self.alpha * term.l1
+                        or (term.upper if g[j] < 0 else term.lower) == 0):
+                    continue
+                self.side[j] = -copysign(1, g[j])
+                image[j] = self.branch(j, step, proximal.center[j], g[j], self.side[j])
+            active.variables[at], active.ridge[at] = j, 1 / step + self.alpha * term.l2
+            active.lower[at] = 0 if self.side[j] > 0 else term.lower
+            active.upper[at] = 0 if self.side[j] < 0 else term.upper
+            # A residual is paid for by scaling u, or in the conjugate of the L2 term.
+            active.tolerance[at] = max(
+                term.l1 * min(allowance / (l1_part + 1e-300), 0.01 * self.alpha),
+                sqrt(share * self.alpha * term.l2), 0.3 * allowance * term.norm / weight_norm)
+            at += 1
+        active.size = at
+        return True
 
     cdef inline double nearest(self, idx j, double w, double side) noexcept nogil:
         """The nearest point to w on the given side of the kink, and inside the bounds."""

@@ -50,6 +50,8 @@ cdef class Penalty:
     cdef double remeasure(self, const double* norms) noexcept nogil
     cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
                        ActiveSet active) except -1 nogil
+    cdef bint enclose(self, Proximal term, const double* g, const double* anchor, double* image,
+                      ActiveSet active, double allowance) noexcept nogil
     cdef bint confine(self, ActiveSet active, double* w) noexcept nogil
     cdef void release(self) noexcept nogil
     cdef void keep_feasible_part(self, ActiveSet active, const double* w,

@@ -54,6 +54,15 @@ cdef class Penalty:
         can move, what `confine` has stopped stays stopped, and `image` follows.
         """
 
+    cdef bint enclose(self, Proximal term, const double* g, const double* anchor, double* image,
+                      ActiveSet active, double allowance) noexcept nogil:
+        """Describe the latest piece as a box, for a solver that can stay inside one.
+
+        Variables that are near entering join the set, which must have been indexed. Residuals
+        within the tolerances cost the gap about `allowance`. False if the piece is no box.
+        """
+        return False
+
     cdef bint confine(self, ActiveSet active, double* w) noexcept nogil:
         """Stop w at the edges of the latest piece, and say if that moved it."""
 

@@ -15,7 +15,7 @@ from .block cimport Block
 from .goal cimport Goal, Step
 from .loops cimport idx, simd
 from .loss cimport Loss
-from .memory cimport Arena, clear, swap
+from .memory cimport Arena, clear
 from .penalty cimport DualTerms, Penalty, relative_kkt
 from .system cimport AUTO, WOODBURY, NewtonSystem
 
@@ -89,7 +89,6 @@ cdef class Certifier:
         cdef ActiveSet constrained = system.active
         cdef idx n = self.penalty.size, j, _attempt
         cdef double* prob = arena.doubles(loss.n_probabilities)
-        cdef double* moved = arena.doubles(loss.n_probabilities)
         cdef double* zero = arena.zeros(loss.size)
         cdef double* z = arena.doubles(loss.size)
         cdef double* d = arena.doubles(loss.size)
@@ -97,7 +96,9 @@ cdef class Certifier:
         cdef double* x = arena.doubles(n)
         cdef double* image = arena.doubles(n)
         cdef uint8_t* held = arena.flags(n)
-        cdef Step step = Step(zero, image, x, z, d, 0, 1)
+        cdef double* hessian = arena.doubles(loss.hessian_size)
+        cdef Step step = Step(zero, image, x, z, d, arena.doubles(loss.size), hessian, 1, NULL,
+                              False, 0, 1)
         system.load(self.block, NULL)
         cdef idx capacity = system.gram.factor.capacity
         cdef double ridge
@@ -106,13 +107,13 @@ cdef class Certifier:
         loss.from_dual(u, prob)
         with nogil:
             for _attempt in range(30):
-                loss.gradient(prob, z, u)
+                loss.gradient(loss.whole, prob, z, u)
                 if self.separated is not None:
                     loss.silence(u, &self.separated[0])
                 self.block.dots(self.block.every, self.block.size, u, loss.K, g)
                 if self.imbalance(w, u, g, objective) <= 0.25:
                     return True
-                loss.hessian(prob, system.hessian)
+                loss.hessian(loss.whole, prob, hessian)
                 constrained.size = 0
                 for j in range(self.penalty.list_unpaid(w, g, objective, self.unpaid)):
                     held[self.unpaid[j]] = True
@@ -120,7 +121,7 @@ cdef class Certifier:
                     if held[j]:
                         constrained.variables[constrained.size] = j
                         ridge = 1e-300 + 1e-14 * self.block.weighted_square(
-                            j % self.block.size, system.hessian + j // self.block.size * loss.m, z)
+                            j % self.block.size, hessian + j // self.block.size * loss.m)
                         constrained.ridge[constrained.size], image[j] = ridge, -g[j] / ridge
                         constrained.size += 1
                 system.method = WOODBURY if constrained.size <= capacity else AUTO
@@ -128,8 +129,7 @@ cdef class Certifier:
                 clear(loss.size, z)
                 if not system.solve(&step, goal) >= 0:
                     break
-                loss.move(prob, 1, d, moved)
-                swap(&prob, &moved)
+                loss.move(loss.whole, prob, 1, d, prob)
         return False
 
     cdef double widen(self, double gap, const double* w, const double* u, double objective,
@@ -177,7 +177,7 @@ cdef class Certifier:
                 terms = self.penalty.dual_terms(w, products + b * n, objectives[b], findings[b, 0])
                 shift = 0 if self.offset is None else simd.dot(size, u, &self.offset[0])
                 bound = (terms.scale * (shift - fabs(terms.free_product))
-                         - self.loss.conjugate(u, terms.scale) - terms.conjugate
+                         - self.loss.total_conjugate(u, terms.scale) - terms.conjugate
                          - self.loss.rounding * (objectives[b] + fabs(shift)))
                 if not (bound > 0 and self.imbalance(w, u, products + b * n, objectives[b]) <= 1):
                     bound = terms.scale = 0  # u = 0 is always feasible

@@ -13,3 +13,4 @@ cdef class Interpolation:
     cdef void account_for(self, const double* u, double alpha, const double* left,
                           double left_alpha, const double* right, double right_alpha, double share,
                           double* spare) noexcept nogil
+    cdef void divide_by_weights(self, const double* v, double* out) noexcept nogil

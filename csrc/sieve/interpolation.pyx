@@ -51,7 +51,7 @@ cdef class Interpolation:
         cdef double cross = 0, square = 0, c
         for k in range(self.loss.K):
             simd.blend(m, share, left + k * m, 1 - share, right + k * m, v)
-            simd.multiply(m, v, self.loss.inverse_weight, weighted)
+            self.divide_by_weights(v, weighted)
             cross += simd.dot(m, weighted, u + k * m)
             square += simd.dot(m, weighted, v)
         c = cross / square if cross > 0 and square > 0 else 0
@@ -60,6 +60,12 @@ cdef class Interpolation:
         for k in range(self.loss.K):
             simd.blend(m, c * share, left + k * m, c * (1 - share), right + k * m, v)
             simd.blend(m, 1, u + k * m, -1, v, v)
-            simd.multiply(m, v, self.loss.inverse_weight, weighted)
+            self.divide_by_weights(v, weighted)
             self.radius = max(self.radius, sqrt(simd.dot(m, weighted, v)) / alpha)
             self.height = max(self.height, simd.largest(m, weighted) / alpha)
+
+    cdef void divide_by_weights(self, const double* v, double* out) noexcept nogil:
+        cdef const double* signed_inverse = self.loss.u_to_p
+        cdef idx i
+        for i in range(self.loss.m):
+            out[i] = v[i] * fabs(signed_inverse[i])

@@ -37,7 +37,7 @@ def dense_products(const element[:, :] X, const idx[::1] columns, const double[:
             count = min(<idx> COLUMNS_PER_CALL, n - first)
             for j in range(count):
                 pointers[j] = &X[0, first + j if columns is None else columns[first + j]]
-            loops.column_dots(m, pointers, count, &vectors[0, 0], vectors.shape[0], m,
+            loops.column_dots(0, m, pointers, count, &vectors[0, 0], vectors.shape[0], m,
                               &out[0, first], stride_of(out))
             first += count
 

@@ -43,6 +43,36 @@ INLINE double exp_negative(double x)
     return double_of(bits_of(series) + (bits_of(rounded) << 52));
 }
 
+/* exp(max(x, -400)) for x <= 0 as a ratio, for a caller who divides anyway. It is 2^k times Pade's
+ * approximant of degree 6. */
+typedef struct {
+    double above, below;
+} Ratio;
+
+INLINE Ratio exp_negative_ratio(double x)
+{
+    const double rounder = 0x1.8p52;
+    x = x < -400.0 ? -400.0 : x;
+    double rounded = x * 1.4426950408889634 + rounder, k = rounded - rounder;
+    double r = (x - k * LOG2_HIGH) - k * LOG2_LOW, r2 = r * r;
+    double even = r2 * (5. / 44 + r2 * (1. / 792 + r2 * (1. / 665280)));
+    double odd = r * (1. / 2 + r2 * (1. / 66 + r2 * (1. / 15840)));
+    double above = 1 + (even + odd);
+    return (Ratio){double_of(bits_of(above) + (bits_of(rounded) << 52)), 1 + (even - odd)};
+}
+
+/* log((1 + t) / (1 - t)) for |t| <= 1/3, by a Chebyshev fit. */
+INLINE double twice_atanh(double t)
+{
+    double t2 = t * t, t4 = t2 * t2, t8 = t4 * t4;
+    double low = (0.6666666666666666 + t2 * 0.40000000000014585) +
+                 t4 * (0.2857142856710876 + t2 * 0.22222222717427864);
+    double middle = (0.18181789436132859 + t2 * 0.15385570064958623) +
+                    t4 * (0.13314144209654935 + t2 * 0.12001072809590713);
+    double high = 0.08800738486144674 + t2 * 0.1616404561194353;
+    return t * (2 + t2 * (low + t8 * (middle + t8 * high)));
+}
+
 /* log(x) for a normal x > 0, as k log 2 + 2 atanh(f / (2 + f)) with 1 + f near 1. */
 INLINE double log_positive(double x)
 {
@@ -51,9 +81,10 @@ INLINE double log_positive(double x)
     double k = double_of((shifted >> 52) | bits_of(0x1p52)) - (0x1p52 + 1023);
     double f = double_of((shifted & 0xfffffffffffffULL) + root_half) - 1;
     double t = f / (2 + f), t2 = t * t, t4 = t2 * t2, t8 = t4 * t4;
-    double low = (2. / 3 + t2 * (2. / 5)) + t4 * (2. / 7 + t2 * (2. / 9));
-    double high = (2. / 11 + t2 * (2. / 13)) + t4 * (2. / 15 + t2 * (2. / 17));
-    double series = t2 * (low + t8 * (high + t8 * (2. / 19)));
+    double low = (0.666666666666667 + t2 * 0.3999999999989945) +
+                 t4 * (0.28571428626001427 + t2 * 0.22222211130560726);
+    double high = (0.18182889433757515 + t2 * 0.15331711346672997) + t4 * 0.14616576421644387;
+    double series = t2 * (low + t8 * high);
     return k * LOG2_HIGH + (f - (t * (f - series) - k * LOG2_LOW));
 }
 

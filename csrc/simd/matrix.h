@@ -31,16 +31,17 @@ INLINE void TYPED(tile)(idx m, const ELEMENT *const *a, const double *v, const i
         add_four_totals(out + b * out_stride, sums[b][0], sums[b][1], sums[b][2], sums[b][3]);
 }
 
-/* out[b, j] += columns[j] . vectors[b] */
-static void TYPED(column_dots)(idx m, const void *const *columns, idx n, const double *vectors,
-                               idx n_vectors, idx vector_stride, double *out, idx out_stride)
+/* out[b, j] += columns[j][first:first + m] . vectors[b] */
+static void TYPED(column_dots)(idx first, idx m, const void *const *columns, idx n,
+                               const double *vectors, idx n_vectors, idx vector_stride,
+                               double *out, idx out_stride)
 {
     if (m < LANES) {
         for (idx b = 0; b < n_vectors; b++)
             for (idx j = 0; j < n; j++)
                 for (idx i = 0; i < m; i++)
                     out[b * out_stride + j] +=
-                        ((const ELEMENT *)columns[j])[i] * vectors[b * vector_stride + i];
+                        ((const ELEMENT *)columns[j])[first + i] * vectors[b * vector_stride + i];
         return;
     }
     /* Bands of rows, so that four columns stay in the first cache while the vectors go by. */
@@ -50,7 +51,7 @@ static void TYPED(column_dots)(idx m, const void *const *columns, idx n, const d
         for (idx j = 0; j < n; j += 4) {
             const ELEMENT *a[8];
             for (int k = 0; k < 8; k++)
-                a[k] = (const ELEMENT *)columns[MIN(j + k, n - 1)] + top;
+                a[k] = (const ELEMENT *)columns[MIN(j + k, n - 1)] + first + top;
             for (idx b = 0; b < n_vectors; b += 3) {
                 const double *v = vectors + b * vector_stride + top;
                 idx width = MIN(3, n_vectors - b);
@@ -77,7 +78,51 @@ static void TYPED(column_dots)(idx m, const void *const *columns, idx n, const d
     }
 }
 
-/* The same for a matrix stored by rows: six rows at a time are added into out. */
+/* out += sum_j coefs[j] columns[j][first:first + m], for `width` columns. */
+INLINE void TYPED(combine_some)(idx first, idx m, const void *const *columns, const double *coefs,
+                                const int width, double *out)
+{
+    const ELEMENT *a[8];
+    double c[8];
+    idx i = 0;
+    for (int k = 0; k < width; k++)
+        a[k] = (const ELEMENT *)columns[k] + first, c[k] = coefs[k];
+    for (; i + LANES <= m; i += LANES) {
+        vec sums[2] = {load(out + i)};
+        for (int k = 0; k < width; k++)
+            sums[k % 2] += c[k] * LOAD(a[k] + i);
+        store(out + i, sums[0] + sums[1]);
+    }
+    for (; i < m; i++)
+        for (int k = 0; k < width; k++)
+            out[i] += c[k] * a[k][i];
+}
+
+/* The same for any number, eight columns to one sweep over out. */
+static void TYPED(combine)(idx first, idx m, const void *const *columns, const double *coefs, idx n,
+                           double *out)
+{
+    idx j = 0;
+    for (; j + 8 <= n; j += 8)
+        TYPED(combine_some)(first, m, columns + j, coefs + j, 8, out);
+    for (; j + 3 <= n; j += 3)
+        TYPED(combine_some)(first, m, columns + j, coefs + j, 3, out);
+    for (; j < n; j++)
+        TYPED(combine_some)(first, m, columns + j, coefs + j, 1, out);
+}
+
+/* out = column[first:first + m] - center */
+static void TYPED(widen)(idx first, idx m, const void *column, double center, double *out)
+{
+    const ELEMENT *a = (const ELEMENT *)column + first;
+    idx i = 0;
+    for (; i + LANES <= m; i += LANES)
+        store(out + i, LOAD(a + i) - center);
+    for (; i < m; i++)
+        out[i] = a[i] - center;
+}
+
+/* `column_dots` for a matrix stored by rows: six rows at a time are added into out. */
 static void TYPED(row_dots)(idx m, idx n, const void *matrix, idx row_stride,
                             const double *vectors, idx n_vectors, idx vector_stride, double *out,
                             idx out_stride)

@@ -20,8 +20,11 @@ enum { UNCACHED_ENTRIES = 1 << 15 };
 
 /* Loops that read a matrix of one element type. They compute in float64 and add to `out`. */
 typedef struct {
-    void (*column_dots)(idx m, const void *const *columns, idx n, const double *vectors,
+    void (*column_dots)(idx first, idx m, const void *const *columns, idx n, const double *vectors,
                         idx n_vectors, idx vector_stride, double *out, idx out_stride);
+    void (*combine)(idx first, idx m, const void *const *columns, const double *coefs, idx n,
+                    double *out);
+    void (*widen)(idx first, idx m, const void *column, double center, double *out);
     void (*row_dots)(idx m, idx n, const void *matrix, idx row_stride, const double *vectors,
                      idx n_vectors, idx vector_stride, double *out, idx out_stride);
     void (*column_moments)(idx m, const void *column, double pivot, const double *weights,
@@ -32,6 +35,25 @@ typedef struct {
                        double *out);
 } MatrixLoops;
 
+/* One variable of a Gauss-Seidel sweep, with its scaled column. */
+typedef struct {
+    float *values;
+    const int *rows; /* NULL in a dense column */
+    idx count;
+    double square, mean; /* the column's products with itself, and with the intercept's */
+    double slope, ridge, lower, upper;
+    double inverse_curvature, inverse_tolerance;
+    double asleep_until; /* the travel up to which it is taken to stay on its edge */
+} Coordinate;
+
+typedef struct {
+    double intercept, inverse_total; /* the intercept, and the inverse of its curvature */
+    double travel;                   /* a guess at how far gradients have moved, in tolerances */
+    double energy, worst, entries;   /* what a sweep adds to: its gain, residual and work */
+} Sweep;
+
+enum { MIXED_SWEEPS = 6 };
+
 typedef struct {
     const char *name;
     MatrixLoops matrix[N_ELEMENT_TYPES];
@@ -41,31 +63,42 @@ typedef struct {
     double (*distance)(idx n, const double *a, double scale, const double *b);
     void (*multiply)(idx n, const double *a, const double *b, double *out);
     void (*blend)(idx n, double x, const double *a, double y, const double *b, double *out);
-    void (*combine)(idx m, const void *const *columns, const double *coefs, idx n, double *out);
     void (*rotate)(idx n, double c, double s, const double *column, double *spike, double *out);
     void (*raise_peaks)(idx n, const double *a, double scale, double *peaks);
     double (*largest)(idx n, const double *a);
 
-    double (*logistic_loss)(idx m, const double *z, const double *b, const double *s);
-    void (*logistic_probabilities)(idx m, const double *z, const double *b, double *pq);
-    double (*logistic_gradient)(idx m, const double *pq, const double *b, const double *s,
-                                double *y, double *u);
-    double (*logistic_conjugate)(idx m, const double *u, double scale, const double *u_to_p,
+    double (*logistic_loss)(idx count, const double *z, const double *b, const double *s);
+    void (*logistic_probabilities)(idx count, idx m, const double *z, const double *b, double *pq);
+    double (*logistic_gradient)(idx count, idx m, const double *pq, const double *b,
+                                const double *s, double *y, double *u);
+    double (*logistic_conjugate)(idx count, const double *u, double scale, const double *u_to_p,
                                  const double *s);
-    idx (*logistic_move)(idx m, const double *pq, double step, const double *d,
+    idx (*logistic_move)(idx count, idx m, const double *pq, double step, const double *d,
                          const double *u_to_p, double *out);
 
-    double (*softmax_loss)(idx m, idx K, const double *z, const double *label, const double *s);
-    void (*softmax_probabilities)(idx m, idx K, const double *z, double *prob);
-    double (*softmax_gradient)(idx m, idx K, const double *prob, const double *label,
+    double (*softmax_loss)(idx count, idx m, idx K, const double *z, const double *label,
+                           const double *s);
+    void (*softmax_probabilities)(idx count, idx m, idx K, const double *z, double *prob);
+    double (*softmax_gradient)(idx count, idx m, idx K, const double *prob, const double *label,
                                const double *s, double *y, double *u);
-    double (*softmax_conjugate)(idx m, idx K, const double *u, double scale, const double *label,
-                                const double *inverse_s, const double *s);
-    idx (*softmax_move)(idx m, idx K, const double *prob, double step, const double *d,
+    double (*softmax_conjugate)(idx count, idx m, idx K, const double *u, double scale,
+                                const double *label, const double *inverse_s, const double *s);
+    idx (*softmax_move)(idx count, idx m, idx K, const double *prob, double step, const double *d,
                         const double *inverse_s, double *out);
-    void (*softmax_hessian_product)(idx m, idx K, const double *prob, const double *label,
-                                    const double *s, const double *e, double *out);
-    void (*raise_to_floor)(idx m, idx K, double *prob, double share, const double *floor);
+    void (*softmax_hessian_product)(idx count, idx m, idx K, const double *prob,
+                                    const double *label, const double *s, const double *e,
+                                    double *out);
+    void (*raise_to_floor)(idx count, idx m, idx K, double *prob, double share,
+                           const double *floor);
+
+    double (*dot32)(idx n, const float *a, const float *b);
+    void (*blend32)(idx n, float x, const float *a, float y, const float *b, float *out);
+    void (*uncouple32)(idx n, const float *coupling, float *all, float *e);
+    void (*couple32)(idx n, const float *coupling, float *all, float *e);
+    void (*narrow32)(idx n, const double *a, double scale, int take_root, double least, float *out);
+    void (*mix32)(idx n, float *const *vectors, const double *shares, float *out);
+    void (*pack)(Coordinate *to, const double *values, double scale, const float *root);
+    void (*sweep)(Coordinate *coordinates, idx n, double *x, float *e, Sweep *state);
 } Loops;
 
 /* The tables that this CPU can run, slowest first; NULL past the last. */

@@ -1,14 +1,10 @@
 /* Per-sample loops of the multinomial loss h(z) = sum_i s_i (logsumexp(z_i) - z_i[label_i]).
  *
  * A dual point is u_ik = s_i (prob_ik - [k = label_i]). The label's own probability is often 1 to
- * rounding, so sums are taken over the other classes. Samples go in chunks that stay in cache.
+ * rounding, so sums are taken over the other classes. Samples go in chunks, as in logistic.h.
  */
 #include "elementary.h"
 
-enum { CHUNK = 128 };
-
-#define EACH_CHUNK for (idx at = 0, n; (n = MIN(CHUNK, m - at)) > 0; at += CHUNK)
-#define EACH_SAMPLE _Pragma("omp simd") for (idx i = 0; i < n; i++)
 #define IS_LABEL (label[at + i] == (double)k)
 
 static void own_entries(idx m, idx at, idx n, const double *z, const double *label, double *own)
@@ -38,7 +34,8 @@ static void normalize(idx m, idx K, idx at, idx n, const double *sums, double *p
         }
 }
 
-static double softmax_loss(idx m, idx K, const double *z, const double *label, const double *s)
+static double softmax_loss(idx count, idx m, idx K, const double *z, const double *label,
+                           const double *s)
 {
     double loss = 0;
     EACH_CHUNK {
@@ -59,7 +56,7 @@ static double softmax_loss(idx m, idx K, const double *z, const double *label, c
     return loss;
 }
 
-static void softmax_probabilities(idx m, idx K, const double *z, double *prob)
+static void softmax_probabilities(idx count, idx m, idx K, const double *z, double *prob)
 {
     EACH_CHUNK {
         double top[CHUNK], sums[CHUNK] = {0};
@@ -69,6 +66,9 @@ static void softmax_probabilities(idx m, idx K, const double *z, double *prob)
         normalize(m, K, at, n, sums, prob);
     }
 }
+
+/* log q, accurate also where q = 1 - p has rounded to 1. */
+INLINE double log_complement(double q, double p) { return log_positive(q) + q * ((1 - q) - p); }
 
 /* sum_i s_i (entropy_i + q_i log q_i), with q = 1 - others the probability of the label. */
 static double add_label_term(idx n, const double *others, double *entropy, const double *s)
@@ -81,7 +81,7 @@ static double add_label_term(idx n, const double *others, double *entropy, const
 }
 
 /* Returns h*(u) = sum s prob log prob, with u and y = grad h*(u) = log prob. */
-static double softmax_gradient(idx m, idx K, const double *prob, const double *label,
+static double softmax_gradient(idx count, idx m, idx K, const double *prob, const double *label,
                                const double *s, double *y, double *u)
 {
     double conjugate = 0;
@@ -104,8 +104,8 @@ static double softmax_gradient(idx m, idx K, const double *prob, const double *l
 }
 
 /* h*(scale u), which is infinite unless each sample's probabilities lie in the simplex. */
-static double softmax_conjugate(idx m, idx K, const double *u, double scale, const double *label,
-                                const double *inverse_s, const double *s)
+static double softmax_conjugate(idx count, idx m, idx K, const double *u, double scale,
+                                const double *label, const double *inverse_s, const double *s)
 {
     double conjugate = 0;
     EACH_CHUNK {
@@ -126,7 +126,7 @@ static double softmax_conjugate(idx m, idx K, const double *u, double scale, con
 }
 
 /* The probabilities of u + step d. Returns how many had to bend. */
-static idx softmax_move(idx m, idx K, const double *prob, double step, const double *d,
+static idx softmax_move(idx count, idx m, idx K, const double *prob, double step, const double *d,
                         const double *inverse_s, double *out)
 {
     double n_bent = 0;
@@ -146,7 +146,7 @@ static idx softmax_move(idx m, idx K, const double *prob, double step, const dou
 }
 
 /* prob = max(prob, share floor), made to sum to 1 again. Two classes have K = 2 here. */
-static void raise_to_floor(idx m, idx K, double *prob, double share, const double *floor)
+static void raise_to_floor(idx count, idx m, idx K, double *prob, double share, const double *floor)
 {
     EACH_CHUNK {
         double sums[CHUNK] = {0};
@@ -160,8 +160,9 @@ static void raise_to_floor(idx m, idx K, double *prob, double share, const doubl
 }
 
 /* out_i = s_i (diag(prob_i) - prob_i prob_i') e_i, where out may be e. */
-static void softmax_hessian_product(idx m, idx K, const double *prob, const double *label,
-                                    const double *s, const double *e, double *out)
+static void softmax_hessian_product(idx count, idx m, idx K, const double *prob,
+                                    const double *label, const double *s, const double *e,
+                                    double *out)
 {
     EACH_CHUNK {
         /* A constant added to e_i changes nothing; taking the label's entry avoids cancellation. */

@@ -3,6 +3,7 @@
 
 #include "logistic.h"
 #include "softmax.h"
+#include "sweeps.h"
 
 #define ELEMENT double
 #define LOAD load
@@ -25,18 +26,19 @@
 #include "matrix.h"
 
 #define MATRIX_LOOPS(type)                                                                         \
-    {column_dots_##type, row_dots_##type, column_moments_##type, row_moments_##type,               \
-     panel_dots_##type}
+    {column_dots_##type, combine_##type, widen_##type, row_dots_##type, column_moments_##type,     \
+     row_moments_##type, panel_dots_##type}
 
 #define DEFINE_TABLE(set)                                                                          \
     const Loops ppdna_loops_##set = {                                                              \
         #set,                                                                                      \
         {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8)},   \
-        dot, sum, distance, multiply, blend, combine, rotate, raise_peaks, largest,                \
+        dot, sum, distance, multiply, blend, rotate, raise_peaks, largest,                         \
         logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
         logistic_move,                                                                             \
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
         softmax_hessian_product, raise_to_floor,                                                   \
+        dot32, blend32, uncouple32, couple32, narrow32, mix32, pack, sweep,                        \
     }
 #define EXPANDED(set) DEFINE_TABLE(set)
 

@@ -50,23 +50,6 @@ static void blend(idx n, double x, const double *a, double y, const double *b, d
         out[i] = x * a[i] + y * b[i];
 }
 
-/* out += sum_j coefs[j] columns[j], eight columns to one sweep over out. */
-static void combine(idx m, const void *const *columns, const double *coefs, idx n, double *out)
-{
-    for (idx j = 0; j < n; j += 8) {
-        const double *a[8];
-        double c[8];
-        for (int k = 0; k < 8; k++) {
-            a[k] = columns[MIN(j + k, n - 1)];
-            c[k] = j + k < n ? coefs[j + k] : 0;
-        }
-#pragma omp simd
-        for (idx i = 0; i < m; i++)
-            out[i] += (c[0] * a[0][i] + c[1] * a[1][i] + c[2] * a[2][i] + c[3] * a[3][i]) +
-                      (c[4] * a[4][i] + c[5] * a[5][i] + c[6] * a[6][i] + c[7] * a[7][i]);
-    }
-}
-
 /* A Givens rotation of (column, spike) into (out, spike). */
 static void rotate(idx n, double c, double s, const double *column, double *spike, double *out)
 {

@@ -149,7 +149,7 @@ def fit_path(
         problem = solver.problem
         start = check_model(problem, start[0], np.squeeze(start[1]) * problem.intercept)
     grid = np.asarray(alphas, dtype=np.float64)
-    return solver.solve(grid, settings, start, on_progress=on_progress)._without_duals()
+    return solver.solve(grid, settings._replace(keep_duals=False), start, on_progress=on_progress)
 
 
 def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:

@@ -11,12 +11,14 @@ from .elastic_net import ElasticNet
 from .elastic_net_limits import ElasticNetLimits
 from .goal import Descent, Goal, PaperStep
 from .interpolation import Interpolation
+from .logistic import Logistic
 from .loops import instruction_sets, select_instruction_set
-from .loss import Logistic, Loss, Softmax
+from .loss import Loss
 from .newton import Newton, Outcome
 from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products
 from .penalty import Limits, Penalty
 from .screen import Screen
+from .softmax import Softmax
 from .system import Method, NewtonSystem
 from .team import run_together
 from .tuned import TunedNewton

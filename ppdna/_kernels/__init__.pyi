@@ -40,6 +40,8 @@ def inspect_indices(indices: NDArray[Any], starts: Indices, limit: int) -> tuple
 def run_together(tasks: list[Callable[[], object]]) -> None: ...
 
 class Block:
+    team: Team
+    entries: int
     m: int
     size: int
     def __init__(self, m: int, intercept: bool, centering: bool, n_threads: int = 1) -> None: ...
@@ -61,7 +63,10 @@ class Block:
     def products(self, vectors: Floats, out: Floats) -> None: ...
     def add_margins(self, coefs: Floats, out: Floats) -> None: ...
 
+class Team: ...
+
 class Loss:
+    team: Team
     m: int
     K: int
     def __init__(self, label: Floats, weight: Floats, K: int) -> None: ...

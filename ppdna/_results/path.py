@@ -213,10 +213,6 @@ class Path:
         by_output = self.coefs.reshape(len(self) * K, self.coefs.shape[1] // K)
         return margins(samples, SparseCoefficients(by_output), intercepts, offset)
 
-    def _without_duals(self) -> "Path":
-        """Dual points give away the labels, and take most of a path's memory."""
-        return replace(self, _duals=None)
-
     def __repr__(self) -> str:
         span = ""
         if len(self):

@@ -14,6 +14,11 @@ from .working_set import WorkingSet
 # many, and their products with X take at most so much memory.
 SPAN, LONGEST_BATCH = 0.5, 32
 PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 64 * 2**20, 256 * 2**20
+# Their dual points take at most so much.
+DUAL_BYTES = 16 * 2**20
+# Where a solve reads this share of X, passes are cheap beside it, and a failed batch is dear. Then
+# batches are short. The work on a sample counts as so many entries.
+CHEAP_PASSES, SHORT_BATCH, ENTRIES_IN_A_SAMPLE = 0.25, 8, 10
 # The most memory for columns that are taken only in case they enter.
 SPARE_COLUMN_BYTES = 256 * 2**20
 # After so many rounds at one alpha no column is dropped, which ensures that the rounds end.
@@ -70,7 +75,7 @@ def _most_correlated(problem: Problem) -> Indices:
 class TunedRule(AllColumns):
     """Keep the support, and the columns that the predicted X'u puts nearest to entering."""
 
-    on_path = False
+    on_path = passes_are_cheap = False
     complete = False  # whether the index set is likely to be the last
 
     def batch_length(self, alphas: Floats, solved_alpha: float) -> int:
@@ -80,6 +85,11 @@ class TunedRule(AllColumns):
             return 1
         room = REMOTE_PRODUCT_BYTES if problem.design.remote else PRODUCT_BYTES
         longest = min(LONGEST_BATCH, room // (8 * problem.K * problem.n))
+        if not problem.design.remote:
+            solve = problem.K * (self.working.block.entries + ENTRIES_IN_A_SAMPLE * problem.m)
+            self.passes_are_cheap = solve > CHEAP_PASSES * problem.entries
+        if self.passes_are_cheap:
+            longest = min(longest, SHORT_BATCH, DUAL_BYTES // (8 * problem.K * problem.m))
         # After a failed batch the violators are known up to its end, so the next goes no further.
         failed = self.screening.alpha <= alphas[0]
         floor = self.screening.alpha if failed else SPAN * solved_alpha
@@ -100,6 +110,8 @@ class TunedRule(AllColumns):
             share = problem.n / (64 if problem.design.remote else 100)
             most = max(50, support, int(min(share, affordable)))
             reach, step = 0.6, 0.7 * (alpha - screening.alpha)  # a line overshoots X'u
+            if self.passes_are_cheap:
+                most, reach = max(most, int(affordable)), 0.72
         else:
             most = max(30, 3 * support // 2, problem.n // 400)
             reach, step = 0.9, 0.0

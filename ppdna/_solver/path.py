@@ -12,6 +12,7 @@ from .._problem import Problem
 from .._results import Path, Solution
 from .._types import Floats
 from .attempts import Segment
+from .duals import Duals, KeptDuals
 from .inner import InnerSolver
 from .null_model import NullModel, fit_null_model
 from .proximal import ProximalPoint
@@ -76,7 +77,7 @@ class PathSolver:
         """The rows come in the order of `alphas`, which is solved from the largest down."""
         problem = self.problem
         order = np.argsort(-alphas, kind="stable")
-        duals = np.empty((len(alphas), problem.K * problem.m))
+        duals = (KeptDuals if settings.keep_duals else Duals)(len(alphas), problem.K * problem.m)
         segments, n_rows = [], len(alphas)
         for segment in self._segments(alphas[order], duals, settings, start, inner):
             segments.append(segment)
@@ -88,20 +89,20 @@ class PathSolver:
                     earlier = sum(len(part.gaps) for part in segments[:-1])
                     n_rows = earlier + int(too_many.argmax())
                     break
-        return _assemble(self, alphas, order[:n_rows], segments, duals)
+        return _assemble(self, alphas, order[:n_rows], segments, duals.kept)
 
     def solve_one(
         self, alpha: float, settings: Settings, start: tuple[Floats, Floats] | None = None
     ) -> Solution:
         """`solve` for one alpha. Building a path would add a fifth to the time of a small solve."""
         problem = self.problem
-        duals, coef = np.empty((1, problem.K * problem.m)), np.zeros((problem.K, problem.n))
+        duals, coef = KeptDuals(1, problem.K * problem.m), np.zeros((problem.K, problem.n))
         (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
         coef[:, segment.features] = segment.coefs[0]
         return Solution._from_rows(
             coef,
             segment.intercepts[0],
-            duals[0],
+            duals.kept[0],
             segment.counts[0],
             alpha=alpha,
             objective=float(segment.objectives[0]),
@@ -116,7 +117,7 @@ class PathSolver:
     def _segments(
         self,
         alphas: Floats,
-        duals: Floats,
+        duals: Duals,
         settings: Settings,
         start: tuple[Floats, Floats] | None,
         inner: InnerSolver | None,
@@ -141,11 +142,15 @@ class PathSolver:
             self._note_separation(null)
             screening = Screening(null.working.problem, null.dual, np.zeros((problem.K, problem.n)))
             ones = np.ones(len(alphas) - n_positive)
-            yield Sieve(null, screening, settings).null_segment(ones, duals[n_positive:])
+            yield Sieve(null, screening, settings).null_segment(ones, duals, n_positive)
 
 
 def _assemble(
-    solver: PathSolver, alphas: Floats, solved: np.ndarray, segments: list[Segment], duals: Floats
+    solver: PathSolver,
+    alphas: Floats,
+    solved: np.ndarray,
+    segments: list[Segment],
+    duals: Floats | None,
 ) -> Path:
     """`solved` says which of the alphas each row of the segments belongs to."""
     problem = solver.problem
@@ -182,6 +187,6 @@ def _assemble(
         stop_reason="completed" if len(solved) == len(alphas) else "max_features",
         n_passes=problem.design.n_passes,
         _counts=gather("counts"),
-        _duals=duals if in_order else duals[rows],
+        _duals=duals if in_order or duals is None else duals[rows],
         _separators=solver.separators,
     )

@@ -59,7 +59,7 @@ class Screening:
         return self.listed[:count].copy() if few else None
 
     def _uncertain_near_latest(self, alpha: float, dual: Floats) -> Indices | None:
-        if not self.design.subset_share:
+        if not (self.design.subset_share and self.interpolates):
             return None
         fit = Interpolation(self.problem.loss)
         fit.fit(dual, alpha, self.dual, self.alpha)

@@ -12,6 +12,7 @@ class Settings(NamedTuple):
     sieve: bool = True
     max_features: int | None = None
     table: Table | None = None
+    keep_duals: bool = True
 
 
 def check_settings(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Floats, Status
 from .attempts import Attempts, Counts, Segment, Trial
+from .duals import Duals
 from .index_sets import AllColumns
 from .inner import InnerSolver, Report
 from .null_model import NullModel
@@ -32,7 +33,7 @@ class Sieve:
     def run(
         self,
         alphas: Floats,
-        duals: Floats,
+        duals: Duals,
         inner: InnerSolver,
         start: tuple[Floats, Floats] | None = None,
     ) -> Iterator[Segment]:
@@ -44,7 +45,7 @@ class Sieve:
         if null.separation and null.report.objective < 1e-10:
             done = len(alphas)  # the free columns leave no loss for the others to lower
         if done:
-            yield self.null_segment(alphas[:done], duals[:done])
+            yield self.null_segment(alphas[:done], duals, 0)
         if done == len(alphas):
             return
 
@@ -52,10 +53,11 @@ class Sieve:
         attempts = Attempts(settings)
         while done < len(alphas):
             batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
+            room = duals.rows(done, len(batch))
             self._change_index_set(batch, attempts.n_rounds, inner)  # steps 6 and 7
-            reduced = self._solve_reduced(batch, duals[done:], inner, attempts)  # steps 3 and 8
+            reduced = self._solve_reduced(batch, room, inner, attempts)  # steps 3 and 8
             trial = self._certify(*reduced)  # steps 4 and 9
-            segment = self._accept(trial, attempts, inner)  # step 5
+            segment = self._accept(trial, attempts, inner, duals)  # step 5
             if segment:
                 done += len(segment.gaps)
                 solved_alpha = alphas[done - 1]
@@ -134,7 +136,9 @@ class Sieve:
         errors = kkts if self.options.stop == "kkt" else gaps
         return Trial(alphas, variables, duals, reports, gaps, kkts, errors, scales, findings[:, 1])
 
-    def _accept(self, trial: Trial, attempts: Attempts, inner: InnerSolver) -> Segment | None:
+    def _accept(
+        self, trial: Trial, attempts: Attempts, inner: InnerSolver, duals: Duals
+    ) -> Segment | None:
         """The solutions up to the first that fails and could do better."""
         statuses, counts = attempts.judge(trial)
         size, segment = len(statuses), None
@@ -142,7 +146,7 @@ class Sieve:
             for b in range(max(size - 1, 0), size + 1):
                 inner.restart(trial.alphas[b], trial.variables[b], trial.duals[b])
         if size:
-            trial.duals[:size] *= trial.scales[:size, None]
+            duals.finish(trial.duals[:size], trial.scales[:size])
             segment = self._segment(trial, 0, statuses, counts)
             segment = attempts.best_or(segment, trial.duals[0])
         if size < len(trial.alphas) and attempts.is_worth_keeping(trial.gaps[size]):
@@ -161,7 +165,7 @@ class Sieve:
         gaps, kkts, features = trial.gaps[rows], trial.kkts[rows], self.working.features
         return Segment(features, coefs, intercepts, objectives, gaps, kkts, statuses, counts)
 
-    def null_segment(self, alphas: Floats, duals: Floats) -> Segment:
+    def null_segment(self, alphas: Floats, duals: Duals, first: int) -> Segment:
         """No penalized column violates at these alphas, so the certificate needs no pass."""
         null, size = self.null, len(alphas)
         results = np.empty((1, 3))
@@ -177,12 +181,14 @@ class Sieve:
             results,
         )
         gaps, scales, kkts = results.repeat(size, axis=0).T
-        duals[:] = scales[0] * null.dual
+        duals.fill(first, size, scales[0] * null.dual)
         error = kkts[0] if self.options.stop == "kkt" else gaps[0]
         status: Status = "max_iter" if null.report.status == "max_iter" else "stalled"
         statuses: list[Status] = ["converged" if error <= self.settings.tol else status] * size
         counts = [(null.report.n_outer, null.report.n_inner, 0)] + [(0, 0, 0)] * (size - 1)
         variables = null.variables[None].repeat(size, axis=0)
         reports = [null.report] * size
-        trial = Trial(alphas, variables, duals, reports, gaps, kkts, gaps, scales, np.zeros(size))
+        trial = Trial(
+            alphas, variables, null.dual[None], reports, gaps, kkts, gaps, scales, np.zeros(size)
+        )
         return self._segment(trial, 0, statuses, counts)

@@ -25,6 +25,7 @@ class WorkingSet:
         self.preconditions = options.variant == "tuned"
         n_threads = thread_limit(problem.entries)
         self.block = Block(problem.m, problem.intercept, self.preconditions, n_threads)
+        problem.loss.team = self.block.team
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
         self._separated: Mask | None = None

@@ -125,6 +125,31 @@ def test_a_team_of_threads_forms_the_products_of_numpy(n_threads):
     assert np.allclose(margins, 1 + X @ coefs, rtol=0, atol=1e-11)
 
 
+@pytest.mark.parametrize("n_threads", [1, 3])
+@pytest.mark.parametrize("storage", ["C", "F", "csc"])
+@pytest.mark.parametrize("dtype", ELEMENTS)
+def test_long_narrow_columns_are_centred_as_they_are_read(dtype, storage, n_threads):
+    rng, m, n = np.random.default_rng(0), 20_011, 45
+    X = random_matrix(rng, m, n, dtype)
+    X[:, 7], X[:, 9] = 100 + rng.integers(2, size=m), rng.integers(3, size=m)
+    means, spreads = X.mean(axis=0, dtype=float), X.std(axis=0, dtype=float)
+    block, centers = _kernels.Block(m, True, True, n_threads), np.empty(n + 1)
+    if storage == "csc":
+        block.append_sparse(*compressed(X), np.arange(n), means, spreads, True)
+    else:
+        block.append_dense(X.copy(storage), np.arange(n), means, spreads, True)
+    block.centers(centers)
+    held = np.column_stack((np.ones(m), X)) - centers
+    assert centers[8] == means[7] and centers[10] == means[9]
+    for n_vectors in (1, 5):
+        vectors, products = rng.normal(size=(n_vectors, m)), np.ones((n_vectors, n + 1))
+        block.products(vectors, products)
+        assert_product(products, vectors, held)
+    coefs, margins = rng.normal(size=n + 1), np.ones(m)
+    block.add_margins(coefs, margins)
+    assert_product(margins, held, coefs, added=1)
+
+
 def random_loss(rng, m, n_classes):
     """The compiled loss, one-hot labels, and weights with zeros among them."""
     codes, weights = rng.integers(n_classes, size=m), rng.random(m) * (rng.random(m) < 0.9)

@@ -1,0 +1,132 @@
+"""The loss for K classes, labelled 0 to K - 1."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.stdint cimport uint8_t
+
+from .loops cimport idx, simd
+from .loss cimport SMALLEST_PROBABILITY, Loss
+from .memory cimport clear
+from .tiles cimport Tile, copy_in
+
+
+@cython.final
+cdef class Softmax(Loss):
+    """A Hessian is its diagonal, and then the probabilities."""
+
+    cdef double value(self, Tile tile, const double* z) noexcept nogil:
+        cdef idx at = tile.top
+        return simd.softmax_loss(tile.height, self.m, self.K, z + at, self.label + at,
+                                 self.weight + at)
+
+    cdef void probabilities(self, Tile tile, const double* z, double* prob) noexcept nogil:
+        simd.softmax_probabilities(tile.height, self.m, self.K, z + tile.top, prob + tile.top)
+
+    cdef void from_dual(self, const double* u, double* prob) noexcept nogil:
+        cdef idx i, k
+        for k in range(self.K):
+            for i in range(self.m):
+                prob[k * self.m + i] = (
+                    max(u[k * self.m + i] * self.u_to_p[i] + 1, DBL_EPSILON) if self.label[i] == k
+                    else max(u[k * self.m + i] * self.u_to_p[i], SMALLEST_PROBABILITY))
+
+    cdef double gradient(self, Tile tile, const double* prob, double* y, double* u) noexcept nogil:
+        cdef idx at = tile.top
+        return simd.softmax_gradient(tile.height, self.m, self.K, prob + at, self.label + at,
+                                     self.weight + at, y + at, u + at)
+
+    cdef double conjugate(self, Tile tile, const double* u, double scale) noexcept nogil:
+        cdef idx at = tile.top
+        return simd.softmax_conjugate(tile.height, self.m, self.K, u + at, scale, self.label + at,
+                                      self.u_to_p + at, self.weight + at)
+
+    cdef idx move(self, Tile tile, const double* prob, double step, const double* d,
+                  double* out) noexcept nogil:
+        cdef idx at = tile.top
+        return simd.softmax_move(tile.height, self.m, self.K, prob + at, step, d + at,
+                                 self.u_to_p + at, out + at)
+
+    cdef void hessian(self, Tile tile, const double* prob, double* hessian) noexcept nogil:
+        cdef idx m = self.m, n = tile.height, k
+        cdef const double* p = prob + tile.top
+        cdef double* diagonal = hessian + tile.top
+        cdef double* rest = diagonal + self.size
+        # 1 - prob_k is summed from the other classes, as the subtraction could leave nothing.
+        clear(n, diagonal)
+        clear(n, rest)
+        for k in range(1, self.K):
+            simd.blend(n, 1, diagonal + (k - 1) * m, 1, p + (k - 1) * m, diagonal + k * m)
+        for k in range(self.K - 1, -1, -1):
+            simd.blend(n, 1, diagonal + k * m, 1, rest, diagonal + k * m)
+            simd.blend(n, 1, rest, 1, p + k * m, rest)
+            simd.multiply(n, p + k * m, diagonal + k * m, diagonal + k * m)
+            simd.multiply(n, self.weight + tile.top, diagonal + k * m, diagonal + k * m)
+        copy_in(tile, prob, hessian + self.size)
+
+    cdef void hessian_product(self, Tile tile, const double* hessian, const double* e,
+                              double* out) noexcept nogil:
+        cdef idx at = tile.top
+        simd.softmax_hessian_product(tile.height, self.m, self.K, hessian + self.size + at,
+                                     self.label + at, self.weight + at, e + at, out + at)
+
+    cdef const double* coupling(self, const double* hessian, idx row, idx column,
+                                double* spare) noexcept nogil:
+        cdef const double* prob = hessian + self.size
+        if row == column:
+            return hessian + row * self.m
+        simd.blend(self.m, -1, self.weight, 0, self.weight, spare)  # -s prob_row prob_column
+        simd.multiply(self.m, spare, prob + row * self.m, spare)
+        simd.multiply(self.m, spare, prob + column * self.m, spare)
+        return spare
+
+    cdef void odds(self, Tile tile, const double* hessian, double* out) noexcept nogil:
+        cdef const double* prob = hessian + self.size
+        cdef const double* weight = self.weight
+        cdef idx k, i, at
+        for k in range(self.K):
+            at = k * self.m
+            for i in range(tile.top, tile.top + tile.height):  # p / (1 - p)
+                out[at + i] = weight[i] * prob[at + i] * prob[at + i] / (hessian[at + i] + 1e-300)
+
+    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil:
+        cdef idx m = self.m, i, k, own
+        cdef double others
+        Loss.silence(self, u, pairs)
+        for i in range(m):  # the label takes what the others leave
+            own, others = <idx> self.label[i], 0
+            for k in range(self.K):
+                others += u[k * m + i] if k != own else 0
+            u[own * m + i] = -others
+
+    cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
+        # flow[c, k], the sum of u_ik over class c, generates a Markov chain. The factors that
+        # balance it are its stationary distribution, found here without a subtraction (GTH).
+        cdef idx m = self.m, K = self.K, i, c, k, last
+        cdef double* flow = spare
+        cdef double* factor = spare + K * K
+        cdef double outflow, largest = 1
+        clear(K * K, flow)
+        for k in range(K):
+            for i in range(m):
+                flow[<idx> self.label[i] * K + k] += u[k * m + i]
+        for last in range(K - 1, 0, -1):
+            outflow = simd.sum(last, flow + last * K)
+            if not outflow > 0:
+                return False
+            for c in range(last):
+                flow[c * K + last] /= outflow
+                simd.blend(last, 1, flow + c * K, flow[c * K + last], flow + last * K, flow + c * K)
+        factor[0] = 1
+        for k in range(1, K):
+            factor[k] = 0
+            for c in range(k):
+                factor[k] += factor[c] * flow[c * K + k]
+            largest = max(largest, factor[k])
+        simd.blend(K, 1 / largest, factor, 0, factor, factor)
+        for k in range(K):
+            if not factor[k] >= least:
+                return False
+        for k in range(K):
+            for i in range(m):
+                u[k * m + i] *= factor[<idx> self.label[i]]
+        return True

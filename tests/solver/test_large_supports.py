@@ -1,0 +1,85 @@
+"""Sparse and tall problems, whose Newton steps take the sweeps, the tiles and narrow columns."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from threadpoolctl import threadpool_limits
+
+import ppdna
+from tests.helpers import (
+    assert_optimal,
+    classification,
+    each_loss,
+    each_option,
+    model_options,
+    peak_bytes,
+)
+
+
+@each_loss
+@each_option
+def test_sweeps_under_every_option(n_classes, names, capsys):
+    X, y = classification(1500, 500, n_classes, density=0.02)
+    model = model_options(names, X, y)
+    path = ppdna.solve_path(sp.csc_array(X), y, n_alphas=15, eps=0.03, verbose=True, **model)
+    assert "sweeps" in capsys.readouterr().out
+    assert_optimal(path[2::4], X, y, **model)
+
+
+@each_loss
+@pytest.mark.parametrize("tol", [1e-3, 1e-9, 1e-12])
+def test_float32_sweeps_do_not_limit_the_tolerance(n_classes, tol):
+    X, y = classification(1500, 500, n_classes, density=0.02)
+    X *= np.geomspace(1e-3, 1e3, 500)
+    alpha = 0.05 * ppdna.alpha_max(X, y, standardize=True)
+    solution = ppdna.solve(sp.csr_array(X), y, alpha, tol=tol, standardize=True)
+    assert_optimal(solution, X, y, tol, standardize=True)
+
+
+def test_columns_that_defeat_the_sweeps_cost_few_steps():
+    """Near copies of a column, among which Gauss-Seidel crawls."""
+    rng = np.random.default_rng(0)
+    X = (rng.random((3000, 100)) < 0.03).repeat(4, axis=1) * rng.normal(1, 0.01, (3000, 400))
+    y = X @ rng.normal(size=400) + rng.logistic(size=3000) > 0
+    path = ppdna.solve_path(sp.csc_array(X), y, n_alphas=30, eps=1e-3, l1_ratio=0.99)
+    assert_optimal(path[5::8], X, y, l1_ratio=0.99)
+    assert sum(solution.n_newton for solution in path) < 8 * len(path)
+
+
+@each_loss
+@pytest.mark.parametrize("n_threads", [1, 2])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        lambda X: np.asfortranarray(X, dtype=np.float32),
+        lambda X: np.ascontiguousarray(X, dtype=np.int8),
+        sp.csc_array,
+    ],
+    ids=["float32", "int8", "csc"],
+)
+def test_tall_paths(layout, n_threads, n_classes):
+    X, y = classification(30_001, 24, n_classes)
+    X = np.round(X + 2) * (np.random.default_rng(1).random(X.shape) < np.geomspace(1, 0.05, 24))
+    model = model_options(("sample_weight", "offset"), X, y)
+    with threadpool_limits(n_threads):
+        path = ppdna.solve_path(layout(X), y, n_alphas=20, eps=0.002, **model)
+    assert_optimal(path[9::10], X, y, **model)
+
+
+@each_loss
+def test_a_path_without_duals_is_the_same_path(n_classes):
+    X, y = classification(200, 30, n_classes)
+    alphas = np.r_[10, 0, np.geomspace(0.2, 0.01, 20)]
+    kept, bare = (ppdna.solve_path(X, y, alphas, keep_duals=keep) for keep in (True, False))
+    assert_optimal(kept, X, y)
+    assert np.array_equal(kept.coefs.toarray(), bare.coefs.toarray())
+    assert np.array_equal(kept.gaps, bare.gaps)
+    assert all(solution.dual is None for solution in bare[1:])
+
+
+def test_a_path_without_duals_holds_no_room_for_them():
+    X, y = classification(20_000, 4)
+    all_duals = 100 * y.nbytes
+    assert peak_bytes(lambda: ppdna.solve_path(X, y, keep_duals=False)) < 0.6 * all_duals
+    with pytest.raises(TypeError, match="keep_duals"):
+        ppdna.solve_path(X, y, keep_duals="no")
