@@ -1,10 +1,12 @@
 # Each .pyx file becomes one module of ppdna._kernels. A folder cimports only from those above it.
 modules = {
   'base': ['loops', 'memory', 'team', 'tiles', 'blas'],
-  'block': ['columns', 'dense_jobs', 'sparse_jobs', 'block', 'active_set'],
+  'block': ['columns', 'dense_jobs', 'sparse_jobs', 'block', 'row_block', 'active_set'],
   'loss': ['loss', 'logistic', 'softmax'],
   'penalty': ['penalty', 'elastic_net', 'elastic_net_limits'],
-  'linsys': ['factor', 'gram', 'goal', 'cg', 'anderson', 'sweeps', 'system'],
+  'linsys': [
+    'goal', 'factor', 'gram', 'cg', 'anderson', 'sweeps', 'row_hessian', 'row_cg', 'system',
+  ],
   'newton': ['flat', 'iterates', 'newton', 'tuned'],
   'sieve': ['passes', 'interpolation', 'screen', 'certificate'],
 }

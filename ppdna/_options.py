@@ -64,6 +64,11 @@ class Options:
     def _largest_gram(self) -> int:
         return min(self.max_gram_size, 2**30)
 
+    @property
+    def _is_tuned(self) -> bool:
+        """Whether every choice is left to the solver."""
+        return (self.variant, self.stop, self.linear_solver) == ("tuned", "gap", "auto")
+
     @classmethod
     def paper(cls, **changes: Any) -> "Options":
         """The paper's constants, first index set and R_kkt stop.

@@ -107,8 +107,8 @@ class LogisticRegression(LinearClassifier):
         C, l1_ratio = self._cost_and_ratio()
         _translation.warn_if_overruled(self.penalty, self.C, self.l1_ratio)
         warm_start = check.check_flag("warm_start", self.warm_start)
-        settings = _translation.settings_of(self)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
+        settings = _translation.settings_of(self, data.work())
         path = fit_path(
             data.solver(Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept)),
             _translation.alphas_of([C], data.total_weight()),
@@ -221,8 +221,9 @@ class LogisticRegressionCV(LinearClassifier):
         models = [Model(l1_ratio=ratio, fit_intercept=self.fit_intercept) for ratio in ratios]
         refit, legacy = check.check_flag("refit", self.refit), self.use_legacy_attributes
         legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
-        settings, n_workers = _translation.settings_of(self), _cv.count_workers(self.n_jobs)
+        n_workers = _cv.count_workers(self.n_jobs)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
+        settings = _translation.settings_of(self, data.work())
         split_params, score_params = self._route("fit", data.sample_weight, params)
         scorer = PathScorer(data, self._scoring(), DropInRules(), score_params)
         folds = _cv.make_folds(self.cv, data, **split_params)

@@ -11,3 +11,10 @@ cdef void cholesky_solve(idx n, double* lower, idx stride, double* x) noexcept n
 
 
 cdef void add_outer(idx rows, idx n, double* a, double* out, idx stride) noexcept nogil
+
+
+cdef void cholesky_solve_many(idx n, double* lower, idx count, double* x,
+                              idx stride) noexcept nogil
+
+
+cdef void add_outer32(idx rows, idx n, float* a, idx stride, float* out) noexcept nogil

@@ -5,8 +5,8 @@ Matrices are column-major, and of a symmetric one only the lower triangle counts
 
 from .loops cimport idx
 
-from scipy.linalg.cython_blas cimport dsyrk, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_blas cimport dsyrk, dtrsv, ssyrk
+from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 from ppdna._kernels.blas_integer cimport blas_int
 
@@ -34,3 +34,16 @@ cdef void add_outer(idx rows, idx n, double* a, double* out, idx stride) noexcep
     cdef blas_int size = rows, width = n, step = stride
     cdef double one = 1
     dsyrk("L", "N", &size, &width, &one, a, &size, &one, out, &step)
+
+
+cdef void cholesky_solve_many(idx n, double* lower, idx count, double* x,
+                              idx stride) noexcept nogil:
+    """For `count` vectors that lie `stride` apart."""
+    cdef blas_int size = n, width = count, step = stride, info = 0
+    dpotrs("L", &size, &width, lower, &size, x, &step, &info)
+
+
+cdef void add_outer32(idx rows, idx n, float* a, idx stride, float* out) noexcept nogil:
+    cdef blas_int size = rows, width = n, step = stride
+    cdef float one = 1
+    ssyrk("L", "N", &size, &width, &one, a, &step, &one, out, &size)

@@ -32,6 +32,7 @@ cdef extern from "simd/simd.h" nogil:
                          idx) noexcept nogil
         void combine(idx, idx, const void**, const double*, idx, double*) noexcept nogil
         void widen(idx, idx, const void*, double, double*) noexcept nogil
+        void narrow_row(idx, const void*, const float*, const float*, float*) noexcept nogil
         void row_dots(idx, idx, const void*, idx, const double*, idx, idx, double*,
                       idx) noexcept nogil
         void column_moments(idx, const void*, double, const double*, const double*, double*,
@@ -83,6 +84,8 @@ cdef extern from "simd/simd.h" nogil:
         void mix32(idx, float**, const double*, float*) noexcept nogil
         void pack(Coordinate*, const double*, double, const float*) noexcept nogil
         void sweep(Coordinate*, idx, double*, float*, Sweep*) noexcept nogil
+        void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
+                      float*) noexcept nogil
 
     const Loops* ppdna_supported_loops(int position)
 

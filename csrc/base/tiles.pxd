@@ -3,8 +3,11 @@ from libc.string cimport memcpy, memset
 from .loops cimport idx, simd
 from .team cimport Team
 
+cdef enum:
+    N_SUMS = 6
+
 cdef struct Sums:
-    double of[4]
+    double of[N_SUMS]
 
 cdef struct Tile:    # some rows of vectors over the samples, which have K runs of m entries
     idx top, height

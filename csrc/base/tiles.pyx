@@ -5,6 +5,7 @@ gets the same rows every time.
 """
 
 from .loops cimport idx
+from .memory cimport clear
 from .team cimport ENTRIES_PER_PART, LARGEST_TEAM, SAMPLES_PER_PART, Team, share_start
 
 cdef enum:
@@ -28,7 +29,7 @@ cdef void visit_part(void* argument, idx part, idx n_parts) noexcept nogil:
     cdef Tile tile = job.whole
     cdef idx bottom = share_start(tile.m, part + 1, n_parts)
     cdef Sums sums
-    sums.of[:] = [0, 0, 0, 0]
+    clear(N_SUMS, sums.of)
     tile.top = tile.first_top = share_start(tile.m, part, n_parts)
     tile.sums = sums.of
     while tile.top < bottom:
@@ -49,7 +50,7 @@ cdef Sums over_tiles(Team team, TileTask task, void* owner, Tile whole) noexcept
     else:
         visit_part(&job, 0, 1)
     for part in range(1, n_parts):
-        for k in range(4):
+        for k in range(N_SUMS):
             job.sums[0].of[k] += job.sums[part].of[k]
     return job.sums[0]
 

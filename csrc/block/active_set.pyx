@@ -25,7 +25,6 @@ cdef class ActiveSet:
         self.block, self.arena = block, Arena()
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
-        self.together = False
         self.has_edges, self.lower = self.arena.flags(n), self.arena.doubles(3 * n)
         self.upper, self.tolerance = self.lower + n, self.lower + 2 * n
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
@@ -43,7 +42,8 @@ cdef class ActiveSet:
         self.class_start[self.K] = at
         self.work = self.block.work(self.slots, self.size)
         cdef double whole = self.m * self.n_columns * (0.6 + self.K / SHARED_SPEED)
-        self.together = self.K > 1 and self.block.n_sparse == 0 and whole < self.work
+        self.together = self.K > 1 and self.block.n_sparse == 0 and (
+            whole < self.work or self.block.by_rows)
         self.product_work = whole if self.together else self.work
 
     cdef idx count(self, idx k) noexcept nogil:
@@ -65,9 +65,9 @@ cdef class ActiveSet:
     cdef void add_margins(self, const double* w, double* out) noexcept nogil:
         """out += A w, for w over all variables."""
         cdef idx k, n = self.n_columns, count = 0
-        for k in range(self.K * n if self.together else 0):
+        for k in range(self.K * n if self.K > 1 and self.block.n_sparse == 0 else 0):
             count += w[k] != 0
-        if count > n * (0.6 + self.K / SHARED_SPEED):
+        if count > (0 if self.block.by_rows else n * (0.6 + self.K / SHARED_SPEED)):
             self.block.combine_all(w, self.K, out)
             return
         for k in range(self.K):

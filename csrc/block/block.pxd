@@ -1,5 +1,3 @@
-cimport cython
-
 from .columns cimport Column, Columns
 from .dense_jobs cimport Job
 from .loops cimport idx
@@ -10,8 +8,8 @@ cdef enum:
     OUTER_PANEL = 256
 
 
-@cython.final
 cdef class Block(Columns):
+    cdef bint by_rows          # whether a row is read faster than a column
     cdef Arena arena, sized    # `sized` holds what grows with the capacity
     cdef idx n_sized
     cdef idx* every            # 0, 1, 2, ...
@@ -31,6 +29,8 @@ cdef class Block(Columns):
     cdef double* widened       # a whole narrow column
     cdef int* all_rows
 
+    cdef const double* read(self, idx slot, idx top, idx height, double* spare) noexcept nogil
+    cdef void gather32(self, const idx* rows, idx count, float* out, idx stride) noexcept nogil
     cdef double work(self, const idx* slots, idx n) noexcept nogil
     cdef int spend(self, double work) except -1 nogil
     cdef void dots(self, const idx* slots, idx n, const double* vectors, idx n_vectors,
@@ -47,6 +47,8 @@ cdef class Block(Columns):
     cdef int cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
                    const double* weights, double* out, idx stride) except -1 nogil
     cdef bint is_worth_expanding(self, const idx* left, idx n_left, idx n_right) noexcept nogil
+    cdef Job begin_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                         const double* weights, double* out, idx stride) noexcept nogil
     cdef int expanded_cross(self, Job job, const idx* left, const idx* right) except -1 nogil
     cdef const Column* band_of(self, idx slot, idx top, idx rows, idx place) noexcept nogil
     cdef int sparse_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,

@@ -1,6 +1,5 @@
 """The products and Gram matrices of the working set. The Newton solver sees no other matrix."""
 
-cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
 
@@ -22,7 +21,6 @@ cdef enum:
 cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
-@cython.final
 cdef class Block(Columns):
     def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
         self.arena, self.team, self.n_threads = Arena(), Team(), min(n_threads, <idx> LARGEST_TEAM)
@@ -57,10 +55,41 @@ cdef class Block(Columns):
             with nogil:
                 self.dots(self.every, self.size, &vectors[0, 0], vectors.shape[0], &out[0, 0])
 
-    def add_margins(self, const double[::1] coefs, double[::1] out):
-        """out += A coefs"""
-        if self.size:
-            self.combine(self.every, &coefs[0], self.size, &out[0])
+    def margins(self, const double[:, ::1] coefs, double[:, ::1] out):
+        """out[b] += A coefs[b]"""
+        cdef idx b
+        if self.size and not self.n_sparse and coefs.shape[0] > 2:
+            self.combine_all(&coefs[0, 0], coefs.shape[0], &out[0, 0])
+        elif self.size:
+            for b in range(coefs.shape[0]):
+                self.combine(self.every, &coefs[b, 0], self.size, &out[b, 0])
+
+    def sample_products(self, const double[::1] ridge, double[::1, :] out):
+        """The lower triangle of sum_j a_j a_j' / ridge[j], without the intercept's column."""
+        cdef Arena arena = Arena()
+        self.outer(self.every + self.intercept, self.size - self.intercept, &ridge[0], &out[0, 0],
+                   self.m, arena.doubles(self.m * OUTER_PANEL))
+
+    cdef const double* read(self, idx slot, idx top, idx height, double* spare) noexcept nogil:
+        """Some rows of a dense column, in float64."""
+        return read_rows(&self.columns[slot], top, height, spare)
+
+    cdef void gather32(self, const idx* rows, idx count, float* out, idx stride) noexcept nogil:
+        """out[i, j] = a_j[rows[i]] / norm_j, for ascending rows of a block that is all dense."""
+        cdef idx first = 0, stop, top, i, j
+        cdef const double* values
+        cdef double scale
+        cdef double band[BAND]
+        while first < count:
+            top, stop = rows[first], first + 1
+            while stop < count and rows[stop] < top + BAND:
+                stop += 1
+            for j in range(self.size):
+                values = self.read(j, top, rows[stop - 1] + 1 - top, band)
+                scale = 1 / self.columns[j].norm
+                for i in range(first, stop):
+                    out[i * stride + j] = <float> (scale * values[rows[i] - top])
+            first = stop
 
     cdef double work(self, const idx* slots, idx n) noexcept nogil:
         """The cost of reading these columns once, in dense entries."""
@@ -164,7 +193,7 @@ cdef class Block(Columns):
 
     cdef const double* values_of(self, idx slot) noexcept nogil:
         """A column's stored values in float64, which hold until the next call."""
-        return read_rows(&self.columns[slot], 0, self.m, self.widened)
+        return self.read(slot, 0, self.m, self.widened)
 
     cdef double weighted_square(self, idx slot, const double* weights) noexcept nogil:
         """a' diag(weights) a"""
@@ -174,7 +203,7 @@ cdef class Block(Columns):
         cdef idx i, top = 0, rows
         while column.rows == NULL and top < self.m:
             rows = min(<idx> BAND, self.m - top)
-            values = read_rows(column, top, rows, self.widened)
+            values = self.read(slot, top, rows, self.widened)
             simd.multiply(rows, values, weights + top, self.band)
             result, top = result + simd.dot(rows, values, self.band), top + rows
         for i in range(column.count if column.rows != NULL else 0):
@@ -188,7 +217,7 @@ cdef class Block(Columns):
         cdef idx i, top = 0, rows
         while column.rows == NULL and top < self.m:
             rows = min(<idx> BAND, self.m - top)
-            simd.multiply(rows, read_rows(column, top, rows, self.band), vector + top, self.band)
+            simd.multiply(rows, self.read(slot, top, rows, self.band), vector + top, self.band)
             result, top = result + absolute_sum(rows, self.band), top + rows
         for i in range(column.count if column.rows != NULL else 0):
             result += fabs((<const double*> column.values)[i] * vector[column.rows[i]])
@@ -204,13 +233,7 @@ cdef class Block(Columns):
         cdef bint symmetric = left == right and n_left == n_right
         if self.n_sparse and not self.is_worth_expanding(left, n_left, n_right):
             return self.sparse_cross(left, n_left, right, n_right, symmetric, weights, out, stride)
-        for c in range(n_right):
-            i = c // GRAM_PANEL * GRAM_PANEL if symmetric else 0
-            clear(n_left - i, out + c * stride + i)
-        cdef Job job = Job(self.m, self.listed, n_left, weights, n_right, self.others, out, stride,
-                           self.partial_sums)
-        if symmetric:
-            job.others = self.listed
+        cdef Job job = self.begin_cross(left, n_left, right, n_right, weights, out, stride)
         if self.n_sparse:
             return self.expanded_cross(job, left, right)
         for i in range(n_left):
@@ -235,8 +258,22 @@ cdef class Block(Columns):
             self.spend(work)
             first += width
 
+    cdef Job begin_cross(self, const idx* left, idx n_left, const idx* right, idx n_right,
+                         const double* weights, double* out, idx stride) noexcept nogil:
+        """Clear the result, and describe the job."""
+        cdef bint symmetric = left == right and n_left == n_right
+        cdef idx c, i
+        for c in range(n_right):
+            i = c // GRAM_PANEL * GRAM_PANEL if symmetric else 0
+            clear(n_left - i, out + c * stride + i)
+        cdef Job job = Job(self.m, self.listed, n_left, weights, n_right, self.others, out, stride,
+                           self.partial_sums)
+        if symmetric:
+            job.others = self.listed
+        return job
+
     cdef int expanded_cross(self, Job job, const idx* left, const idx* right) except -1 nogil:
-        """Sparse columns are made dense, a band at a time."""
+        """The columns are written out in float64, a band at a time."""
         cdef const double* weights = job.vectors
         cdef idx top = 0, j
         while top < self.m:
@@ -265,7 +302,7 @@ cdef class Block(Columns):
         cdef double* out = self.expanded + place * BAND
         self.bands[place] = Column(out, NULL, rows, ELEMENT_FLOAT64, False, 0, 0)
         if column.rows == NULL:
-            self.bands[place].values = read_rows(&column, top, rows, out)
+            self.bands[place].values = self.read(slot, top, rows, out)
             return &self.bands[place]
         while low < high:
             middle = (low + high) // 2

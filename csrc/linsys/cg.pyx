@@ -7,7 +7,7 @@ from .goal cimport Goal, Step, change_in_margins
 from .gram cimport Gram
 from .loops cimport idx, simd
 from .loss cimport Loss
-from .memory cimport Arena, copy
+from .memory cimport Arena, clear, copy
 from .tiles cimport Sums, Tile, TileTask, blend_in, distance_in, dot_in, multiply_in, scratch
 
 cdef enum:
@@ -73,7 +73,10 @@ cdef class ConjugateGradients:
         """d = D (z - y), and the residual -A_J' d - R (x - w+)."""
         self.decrement = self.loss.visit(
             <TileTask> ConjugateGradients.form_direction, <void*> self, step, 0).of[0]
-        self.active.correlate(step.d, self.residual)
+        if self.decrement < 1e-24 * step.objective:  # u is the gradient at z
+            clear(self.active.size, self.residual)
+        else:
+            self.active.correlate(step.d, self.residual)
         self.n_steps, self.decrement = 0, self.decrement + self.ridge_energy(step)
         simd.blend(self.active.size, -1, self.residual, -1, self.product, self.residual)
 

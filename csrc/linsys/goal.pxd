@@ -23,8 +23,11 @@ cdef void change_in_margins(Step* step, ActiveSet active, const double* change,
                             double* out) noexcept nogil
 
 
+cdef double forcing(double gained, Step* step) noexcept nogil
+
+
 cdef class Goal:
-    cdef bint keeps_factor   # whether an older factor may serve as a preconditioner
+    cdef bint is_quick       # whether an older factor, or float32, may serve
     cdef bint minds_width    # whether CG does without the diagonal on a wide system
     cdef bint sets_pace      # whether its CG steps predict those of later solves
     cdef double effort       # its CG steps over the predicted ones

@@ -24,6 +24,16 @@ cdef void change_in_margins(Step* step, ActiveSet active, const double* change,
     active.add_margins(active.spread, out)
 
 
+cdef double forcing(double gained, Step* step) noexcept nogil:
+    """The share of the gain so far that is not worth another iteration.
+
+    Far from the optimum, Newton's own error is larger. Near it, float32 sets the limit.
+    """
+    if gained * gained > 8 * step.accuracy * step.objective:
+        return min(0.01, 0.3 * gained / step.objective)
+    return 1e-11
+
+
 cdef class Goal:
     """A small error in the norm of the matrix, from a new factor or from CG."""
 
@@ -44,7 +54,7 @@ cdef class QuickStep(Goal):
     """The tuned method's first try."""
 
     def __init__(self):
-        self.keeps_factor = self.minds_width = self.sets_pace = True
+        self.is_quick = self.minds_width = self.sets_pace = True
         self.effort = 1
 
 

@@ -19,7 +19,9 @@ cdef class Gram:
     cdef Loss loss
     cdef ActiveSet active
     cdef Factor factor
-    cdef Arena arena, sized
+    cdef Arena arena, sized, roomy
+    cdef idx limit          # the most rows that the factor may have
+    cdef idx n_gathered
     cdef double* hessian    # the D behind the factor
     cdef double trace       # of that
     cdef double scale       # which brings that nearest to the current D
@@ -30,7 +32,8 @@ cdef class Gram:
     cdef idx* arrivals
     cdef uint8_t* is_member
 
-    cdef int load(self, idx n_columns, const idx* new_slot, idx capacity) except -1
+    cdef int load(self, idx n_columns, const idx* new_slot, idx limit) except -1
+    cdef int reserve(self, idx size) except -1 nogil
     cdef bint update(self, Step* step) except -1 nogil
     cdef void add_staleness(self, Tile tile) noexcept nogil
     cdef Turnover compare(self) noexcept nogil

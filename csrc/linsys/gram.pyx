@@ -30,9 +30,9 @@ cdef class Gram:
         self.loss, self.active, self.factor, self.arena = loss, active, Factor(), Arena()
         self.hessian, self.spare = self.arena.doubles(loss.hessian_size), self.arena.doubles(loss.m)
 
-    cdef int load(self, idx n_columns, const idx* new_slot, idx capacity) except -1:
+    cdef int load(self, idx n_columns, const idx* new_slot, idx limit) except -1:
         """Follow the active set's block, whose column j is about to be new_slot[j], or gone."""
-        cdef idx n = self.loss.K * n_columns, m = self.loss.m, j, k
+        cdef idx n = self.loss.K * n_columns, j, k
         cdef idx* members = self.factor.members
         for j in range(self.factor.size):
             if members[j] >= 0:
@@ -40,11 +40,20 @@ cdef class Gram:
                 members[j] = new_slot[members[j] - k * self.active.n_columns]
                 if members[j] >= 0:
                     members[j] += k * n_columns
-        self.factor.reserve(capacity)
-        capacity, self.sized = self.factor.capacity, Arena()
+        self.limit, self.sized = limit, Arena()
         self.arrivals, self.is_member = self.sized.indices(n), <uint8_t*> self.sized.take(n)
-        self.gathered = self.sized.doubles(max(
-            capacity * APPEND_PANEL, m * min(n, <idx> OUTER_PANEL) if capacity >= m else 0))
+
+    cdef int reserve(self, idx size) except -1 nogil:
+        """Room for a factor of so many rows, and for some growth."""
+        cdef idx m = self.loss.m
+        cdef idx needed = max(size * APPEND_PANEL, m * OUTER_PANEL if size == m else 0)
+        if size > self.factor.capacity or needed > self.n_gathered:
+            with gil:
+                if size > self.factor.capacity:
+                    self.factor.reserve(max(size, min(2 * size + 64, self.limit)))
+                self.n_gathered = max(needed, self.factor.capacity * APPEND_PANEL)
+                self.roomy = Arena()
+                self.gathered = self.roomy.doubles(self.n_gathered)
 
     cdef bint update(self, Step* step) except -1 nogil:
         """Bring the factor to the active set, or `renew` it where that is the better buy."""

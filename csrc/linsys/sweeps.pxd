@@ -27,7 +27,7 @@ cdef class Sweeps:
     cdef float* values
 
     cdef double cost(self) noexcept nogil
-    cdef void review(self, bint sufficed) noexcept nogil
+    cdef void review(self, bint helped, bint sufficed) noexcept nogil
     cdef int solve(self, Step* step, double affordable) except -1 nogil
     cdef int reserve(self, idx n, idx entries) except -1
     cdef void scale_samples(self, Tile tile) noexcept nogil

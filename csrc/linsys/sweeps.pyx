@@ -16,7 +16,7 @@ from .active_set cimport ActiveSet
 from .anderson cimport Anderson
 from .columns cimport Column, read_rows
 from .dense_jobs cimport BAND
-from .goal cimport Step
+from .goal cimport Step, forcing
 from .loops cimport Coordinate, Sweep, idx, simd
 from .loss cimport Loss
 from .memory cimport Arena
@@ -53,9 +53,11 @@ cdef class Sweeps:
         """Of one sweep."""
         return 1.3 * self.active.work + 3. * self.loss.size
 
-    cdef void review(self, bint sufficed) noexcept nogil:
-        """Learn whether the latest solve met the tolerance. Residuals are only seen mid-sweep."""
-        if sufficed:
+    cdef void review(self, bint helped, bint sufficed) noexcept nogil:
+        """Residuals are only seen mid-sweep, so those left at the end may prove too large."""
+        if not helped:
+            self.expected *= 2
+        elif sufficed:
             self.strictness = min(1, 1.2 * self.strictness)
         elif self.meant_to_finish:
             self.strictness, self.expected = self.strictness / 2, 1.5 * self.expected
@@ -241,16 +243,6 @@ cdef class Sweeps:
             elif moves[position] == self.coordinates[position].upper:
                 step.x[j] = self.active.upper[at]
             step.x[j] = min(max(step.x[j], self.active.lower[at]), self.active.upper[at])
-
-
-cdef double forcing(double gained, Step* step) noexcept nogil:
-    """The share of the gain so far that is not worth a sweep.
-
-    Far from the optimum, Newton's own error is larger. Near it, float32 sets the limit.
-    """
-    if gained * gained > 250 * step.accuracy * step.objective:
-        return min(0.01, 0.3 * gained / step.objective)
-    return 1e-11
 
 
 cdef void pack(Coordinate* c, const Column* column, const float* root, idx m) noexcept nogil:

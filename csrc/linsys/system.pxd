@@ -7,11 +7,12 @@ from .goal cimport Goal, Step
 from .gram cimport Gram
 from .loops cimport idx
 from .loss cimport Loss
+from .row_cg cimport RowCG
 from .sweeps cimport Sweeps
 from .tiles cimport Tile
 
 cpdef enum Method:
-    AUTO, WOODBURY, CHOLESKY, CG, SWEEPS
+    AUTO, WOODBURY, CHOLESKY, CG, SWEEPS, ROWS
 
 
 @cython.final
@@ -21,6 +22,7 @@ cdef class NewtonSystem:
     cdef Gram gram
     cdef ConjugateGradients cg
     cdef Sweeps sweeps
+    cdef RowCG rows
     cdef Method method, last_method
     cdef bint tiny
     cdef idx largest_gram
@@ -33,6 +35,10 @@ cdef class NewtonSystem:
     cdef Method choose(self, Goal goal) noexcept nogil
     cdef bint prefers_sweeps(self, Goal goal) noexcept nogil
     cdef int solve_by_sweeps(self, Step* step) except -1 nogil
+    cdef bint prefers_rows(self, Method otherwise) noexcept nogil
+    cdef int solve_by_rows(self, Step* step) except -1 nogil
+    cdef void take_change(self, Step* step, const double* change) noexcept nogil
+    cdef void review(self, bint helped, bint sufficed) noexcept nogil
     cdef void take_margins(self, Tile tile) noexcept nogil
     cdef void add_decrement(self, Tile tile) noexcept nogil
     cdef bint solve_in_samples(self, Step* step) except -1 nogil

@@ -5,13 +5,16 @@ Its solution is d = D (A x - y), where x, the value that w+ takes after the step
     (R + A_J' D A_J) x_J = A_J' D y + R w+_J      (with the other variables fixed at w+).
 
 That is the Woodbury form. Solving for x from the current primal point keeps sigma out of the
-right side. Four methods serve, and `choose` picks the cheapest:
+right side. Five methods serve, and `choose` picks the cheapest:
 
 - WOODBURY factors the r x r matrix. An older factor preconditions CG, until that has cost as much
   as a new one.
 - CHOLESKY factors the m x m matrix, for two classes and more active columns than rows.
 - CG needs no matrix, and is preconditioned by the diagonal.
 - SWEEPS runs Gauss-Seidel on a set that the penalty has enclosed, and keeps x on its piece.
+- ROWS is CG in float32, for a dense block in which most variables are active.
+
+The last two serve only quick steps, whose result the caller judges in float64.
 """
 
 cimport cython
@@ -27,6 +30,7 @@ from .gram cimport Gram
 from .loops cimport idx, simd
 from .loss cimport Loss
 from .memory cimport clear
+from .row_cg cimport RowCG
 from .sweeps cimport Sweeps
 from .tiles cimport Tile, TileTask, blend_in, dot_in, scratch
 
@@ -45,10 +49,14 @@ cdef class NewtonSystem:
         self.active, self.cg_steps_expected, self.factor_steps_expected = ActiveSet(), 15, 1
         self.gram, self.factor_uses = Gram(loss, self.active), 1
         self.cg = ConjugateGradients(loss, self.active, self.gram)
-        self.sweeps = Sweeps(loss, self.active)
+        self.sweeps, self.rows = Sweeps(loss, self.active), RowCG(loss, self.active, largest_gram)
 
     def method_name(self):
         return Method(self.last_method).name
+
+    def distrust_float32(self):
+        """For a solve that has stopped gaining."""
+        self.rows.doubt, self.sweeps.expected = 1, 2 * self.sweeps.expected
 
     cdef int load(self, Block block, const idx* new_slot) except -1:
         """Make room for a block, in which the former column j is now new_slot[j], or gone."""
@@ -60,19 +68,26 @@ cdef class NewtonSystem:
         self.tiny = self.loss.m * block.size <= TINY_BLOCK
         self.active.load(block, self.loss.K)
         self.cg.load(n)
+        self.rows.unload()
 
     cdef double solve(self, Step* step, Goal goal) except? -1 nogil:
         """Returns the Newton decrement -grad psi . d, or -1 if the matrix is not finite."""
         cdef idx n_steps
         self.active.index()
         self.last_method = SWEEPS if self.active.is_enclosed else self.choose(goal)
+        if goal.is_quick and self.prefers_rows(self.last_method):
+            self.last_method = ROWS
         if self.last_method == SWEEPS:
             self.solve_by_sweeps(step)
+        elif self.last_method == ROWS:
+            self.solve_by_rows(step)
         elif self.last_method == CHOLESKY:
+            self.gram.reserve(self.loss.m)
             if not self.solve_in_samples(step):
                 return -1
         elif self.last_method == WOODBURY:
-            if not (self.gram.update(step) if goal.keeps_factor and not self.tiny
+            self.gram.reserve(self.active.size)
+            if not (self.gram.update(step) if goal.is_quick and not self.tiny
                     else self.gram.renew(step)):
                 return -1
             self.cg.solve_with_factor(step)
@@ -98,9 +113,9 @@ cdef class NewtonSystem:
             return CG
         if self.method != AUTO:
             return self.method
-        if r <= self.gram.factor.capacity:
+        if r <= self.gram.limit:
             woodbury = self.active.gram_cost() / self.factor_uses + 2 * r * r
-        if self.loss.K == 1 and m <= self.gram.factor.capacity and m < r:
+        if self.loss.K == 1 and m <= self.gram.limit and m < r:
             in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
         self.least_cost = min(cg, in_samples, woodbury + self.factor_steps_expected * (
             self.active.cg_step_cost() + 2 * r * r))
@@ -110,8 +125,9 @@ cdef class NewtonSystem:
 
     cdef bint prefers_sweeps(self, Goal goal) noexcept nogil:
         """Whether the penalty should enclose the active set."""
-        if self.method != AUTO or self.tiny or self.active.size == 0 or not (
-                self.active.block.n_sparse or self.loss.m > 20 * self.active.size):
+        if self.method != AUTO or self.tiny or self.active.block.by_rows or not self.active.size:
+            return False
+        if not (self.active.block.n_sparse or self.loss.m > 20 * self.active.size):
             return False
         self.active.index()
         self.choose(goal)
@@ -122,8 +138,29 @@ cdef class NewtonSystem:
     cdef int solve_by_sweeps(self, Step* step) except -1 nogil:
         self.sweeps.solve(step, max(3 * self.least_cost / self.sweeps.cost(), 8))
         clear(self.active.size, self.cg.search)
-        change_in_margins(step, self.active, self.cg.search, self.cg.image)
+        self.take_change(step, self.cg.search)
+
+    cdef bint prefers_rows(self, Method otherwise) noexcept nogil:
+        return self.method == AUTO and not self.tiny and self.rows.doubt < 1 and (
+            self.active.block.by_rows or (otherwise == CG and self.active.together))
+
+    cdef int solve_by_rows(self, Step* step) except -1 nogil:
+        self.cg.begin(step)
+        self.rows.solve(step, self.cg.residual, self.cg.search)
+        self.take_change(step, self.cg.search)
+
+    cdef void take_change(self, Step* step, const double* change) noexcept nogil:
+        """Move x_J, and bring z and d along."""
+        change_in_margins(step, self.active, change, self.cg.image)
+        self.active.add_to(step.x, 1, change)
         self.loss.visit(<TileTask> NewtonSystem.take_margins, <void*> self, step, 0)
+
+    cdef void review(self, bint helped, bint sufficed) noexcept nogil:
+        """Learn whether the latest quick step could be taken whole, and met the tolerance."""
+        if self.last_method == SWEEPS:
+            self.sweeps.review(helped, sufficed)
+        elif self.last_method == ROWS:
+            self.rows.review(helped, sufficed)
 
     cdef void take_margins(self, Tile tile) noexcept nogil:
         cdef Step* step = <Step*> tile.subject

@@ -46,6 +46,7 @@ cdef class Iterates:
     cdef double* hessian
     cdef double trace       # of that
     cdef bint hessian_is_current
+    cdef double misfit      # of a predicted point: the share of its gap that comes from z != y
     cdef bint exact_products  # False while g is only extrapolated
     # The solution before the current one on a path.
     cdef double* past_w

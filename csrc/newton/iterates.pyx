@@ -1,7 +1,7 @@
 """The primal and the dual point on a block: their values, their errors, and their prediction."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -38,6 +38,7 @@ cdef class Iterates:
         """Move to a block that begins with the former columns `kept`. The others must be at 0."""
         cdef Arena _former = self.sized  # which must outlive the copies below
         cdef idx n = penalty.size, n_kept = kept.shape[0] if self.n_columns else 0, j
+        cdef bint was_loaded = self.block is not None
         self.block, self.penalty, self.sized = block, penalty, Arena()
         cdef idx* new_slot = self.sized.indices(self.n_columns)
         memset(new_slot, 255, self.n_columns * sizeof(idx))
@@ -52,6 +53,8 @@ cdef class Iterates:
         self.candidate.w, self.proximal.center = self.sized.doubles(n), self.sized.doubles(n)
         self.dual.image, self.trial.image = self.sized.doubles(n), self.sized.doubles(n)
         self.trial.g, self.spare = self.sized.doubles(n), self.sized.doubles(n)
+        if not was_loaded:  # there is no point yet
+            return
         with nogil:
             self.correlate_from(n_kept, self.dual.u, self.dual.g)
             if with_past:
@@ -131,7 +134,8 @@ cdef class Iterates:
                 sums = self.loss.visit(<TileTask> Iterates.predict, <void*> self, &self.dual, ratio)
                 self.take_conjugate(&self.dual, sums)
                 self.trace, self.hessian_is_current = sums.of[2], True
-                self.primal.loss = sums.of[3] + self.dual.slope - self.dual.conjugate
+                self.primal.loss = sums.of[3] + sums.of[4] + self.dual.slope - self.dual.conjugate
+                self.misfit = INFINITY if sums.of[5] else sums.of[4]  # g is wrong after a bend
                 self.primal.estimated, self.exact_products = True, False
 
     cdef void predict(self, Tile tile) noexcept nogil:
@@ -139,7 +143,7 @@ cdef class Iterates:
         cdef double* change = scratch(tile, self.direction)
         cdef double* weighted = scratch(tile, self.spare_samples)
         blend_in(tile, 1, self.past_u, -1, self.dual.u, change)
-        self.loss.move(tile, self.dual.prob, tile.step, change, self.dual.prob)
+        tile.sums[5] += self.loss.move(tile, self.dual.prob, tile.step, change, self.dual.prob)
         self.add_conjugate(tile)
         blend_in(tile, 1 + tile.step, self.past_z, -tile.step, self.primal.z, self.primal.z)
         self.loss.hessian(tile, self.dual.prob, self.hessian)
@@ -147,7 +151,8 @@ cdef class Iterates:
         # h(z) - h(y) to second order, which is close for a predicted point and costs no exp.
         blend_in(tile, 1, self.primal.z, -1, self.dual.y, change)
         self.loss.hessian_product(tile, self.hessian, change, weighted)
-        tile.sums[3] += dot_in(tile, change, self.dual.u) + dot_in(tile, change, weighted) / 2
+        tile.sums[3] += dot_in(tile, change, self.dual.u)
+        tile.sums[4] += dot_in(tile, change, weighted) / 2
 
     cdef void settle(self) noexcept nogil:
         """Replace the estimates that came with a predicted point."""
@@ -261,11 +266,15 @@ cdef class Iterates:
         cdef DualTerms terms = self.penalty.dual_terms(self.primal.w, self.dual.g, objective, 1)
         cdef double shrink = 1 - terms.scale
         self.weight_norm = terms.weight_norm
+        # What it will cost to bring the free variables' g to 0. With a ridge that is of second
+        # order. Near rounding the first order counts even so, which buys digits of w.
+        cdef double residual = terms.free_residual, repair = residual * terms.weight_norm
+        if terms.quadratic_price:
+            repair = min(repair, 1e-11 * objective + residual * terms.linear_price)
+        repair += residual * residual * (1 / objective + terms.quadratic_price / self.loss.K)
         return shrink * shrink + (
             fabs(objective + self.dual.conjugate - shrink * self.dual.slope + terms.conjugate
-                 - terms.scale * terms.free_product)
-            + terms.free_residual * (terms.weight_norm + terms.free_residual / objective)
-        ) / objective
+                 - terms.scale * terms.free_product) + repair) / objective
 
     cdef double stationarity(self) noexcept nogil:
         return relative_kkt(self.penalty, self.intercept, self.primal.w, self.dual.g, 0, 0)

@@ -7,27 +7,30 @@ multiply the error of an inexact one by sigma.
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from .block cimport Block
 from .flat cimport center_classes, hold_one_class
 from .goal cimport Goal, QuickStep
 from .iterates cimport Primal
 from .loops cimport idx, simd
+from .memory cimport copy
 from .newton cimport CONVERGED, MOST_BACKTRACKS, NO_PROGRESS, SOLVED, Newton, Outcome
 from .penalty cimport Penalty
-from .system cimport CG, SWEEPS
-from .tiles cimport Tile, TileTask, scratch
+from .system cimport CG, ROWS
+from .tiles cimport Tile, TileTask, scratch, shared_blend
 
 cdef enum:
     MODELLED_BACKTRACKS = 4
     MOST_HALVINGS = 60
     MOST_SOLVES = 4  # of one Newton system, with fewer variables each time
     MOST_DAMPINGS = 3
-    MOST_LENGTHENINGS = 6
+    MOST_RESIZINGS = 6
 
-# A step that gains this share of the objective may be worth lengthening.
+# A step that gains this share of the objective may be better at another length.
 cdef double LONG_STEP = 0.05
+# Another length is kept if it gains this share more.
+cdef double BETTER = 0.01
 
 
 @cython.final
@@ -45,18 +48,49 @@ cdef class TunedNewton(Newton):
         Newton.load(self, block, penalty, kept, with_past)
         self.first_change = self.sized.doubles(penalty.size)
 
+    def leap(self, double alpha):
+        """Remember the current point, and search on along the path's last move for a far alpha."""
+        cdef double step = 0.5
+        cdef idx n = self.penalty.size, attempt = 0
+        simd.blend(n, 1, self.primal.w, -1, self.past_w, self.first_change)
+        shared_blend(self.loss.team, self.loss.size, 1, self.primal.z, -1, self.past_z,
+                     self.spare_samples)
+        self.advance(0)
+        self.set_alpha(alpha)
+        if self.primal.estimated or not self.has_slack():
+            return
+        with nogil:
+            copy(n, self.primal.w, self.proximal.center)
+            while attempt < MOST_RESIZINGS:
+                self.move_candidate(step)
+                if not self.candidate.objective < self.primal.objective:
+                    break
+                self.primal, self.candidate = self.candidate, self.primal
+                step, attempt = 2 * step if attempt else step, attempt + 1
+            if attempt:
+                self.follow(INFINITY)
+
     cdef Outcome minimize(self) except? NO_PROGRESS nogil:
-        cdef Outcome outcome
+        if self.prediction_suffices():
+            return CONVERGED
+        cdef idx n_damped = self.n_damped
+        cdef bint helped = self.take_primal_step(), sufficed = helped and self.meets_tolerance()
+        self.system.review(helped and self.n_damped == n_damped, sufficed)
+        if helped:
+            return CONVERGED if sufficed else SOLVED
         self.rough = True
-        if self.take_primal_step():
-            outcome = CONVERGED if self.meets_tolerance() else SOLVED
-            if self.system.last_method == SWEEPS:
-                self.system.sweeps.review(outcome == CONVERGED)
-            return outcome
-        if self.system.last_method == SWEEPS:
-            self.system.sweeps.expected *= 4
         self.settle()
         return Newton.minimize(self) if self.patient else NO_PROGRESS
+
+    cdef bint prediction_suffices(self) noexcept nogil:
+        """Where no variable enters or leaves, an extrapolated dual point stays feasible."""
+        cdef double tol = self.criteria.tol
+        if self.stop_on_kkt or not self.primal.estimated:
+            return False
+        if not (self.misfit < tol / 2 * self.primal.objective and self.estimate_gap() < 0.7 * tol):
+            return False
+        self.evaluate_primal(&self.primal)
+        return self.meets_tolerance()
 
     cdef bint take_primal_step(self) except -1 nogil:
         """Try the Newton step on the merit of f_k alone. False leaves both points as they were.
@@ -77,7 +111,7 @@ cdef class TunedNewton(Newton):
             any_stopped = self.cut_candidate(self.minds_flat)
             # At the optimum only the dual point has anything left to gain.
             if self.keep_candidate(-1 if attempt or any_stopped else 1):
-                return self.follow(self.lengthen() if attempt == 0 else 1)
+                return self.follow(self.search_further() if attempt == 0 else 1)
             if not any_stopped:
                 break
             base = &self.candidate  # solve again, without the variables that were stopped
@@ -85,8 +119,8 @@ cdef class TunedNewton(Newton):
 
     cdef bint has_slack(self) noexcept nogil:
         """Whether the tolerance is far above the rounding of A w."""
-        return (25 * DBL_EPSILON * (1 + self.weight_norm) ** 2
-                <= self.criteria.tol * self.primal.objective)
+        cdef double rounding = 25 * DBL_EPSILON * (1 + self.weight_norm) ** 2
+        return self.criteria.tol > max(1e-12, rounding / self.primal.objective)
 
     cdef int choose_piece(self, const double* anchor) except -1 nogil:
         self.linearize(anchor)
@@ -96,7 +130,7 @@ cdef class TunedNewton(Newton):
                 0.6 * self.criteria.tol * self.primal.objective)
         # An iterative method stops short of the flat directions anyway.
         if self.minds_flat and not (self.system.active.is_enclosed
-                                    or self.system.last_method == CG):
+                                    or self.system.last_method in (CG, ROWS)):
             hold_one_class(self.penalty, self.system.active, anchor, self.piece)
 
     cdef void note_first_change(self) noexcept nogil:
@@ -104,27 +138,45 @@ cdef class TunedNewton(Newton):
         simd.blend(self.penalty.size, 1, self.candidate.w, -1, self.primal.w, self.first_change)
         self.penalty.keep_feasible_part(self.system.active, self.primal.w, self.first_change)
 
-    cdef double lengthen(self) noexcept nogil:
-        """Go on along the step just taken while f_k falls, and return the length reached.
+    cdef double search_further(self) noexcept nogil:
+        """After a long step, try longer or shorter ones. Returns the step for the dual point.
 
-        Far from the optimum the curvature dies away along a step, so that Newton's is too short.
+        Far from the optimum the curvature changes along a step. It dies away as two classes come
+        apart, and grows as one of many takes the lead. The former point is the candidate.
         """
-        cdef double gain = self.candidate.value - self.primal.value, length = 1, extra
-        cdef idx n = self.penalty.size, _attempt
-        if not (self.exact_products and gain > LONG_STEP * self.primal.value):
+        cdef double length = 1, factor = 1.5, first = self.candidate.value
+        cdef idx attempt
+        if not (self.exact_products and self.has_slack()
+                and self.primal.value < (1 - LONG_STEP) * self.candidate.value):
             return 1
-        simd.blend(n, 1, self.primal.w, -1, self.candidate.w, self.first_change)
-        for _attempt in range(MOST_LENGTHENINGS):
-            extra = length / 2
-            self.penalty.move(self.primal.w, extra, self.first_change, self.candidate.w)
-            self.evaluate_primal(&self.candidate)
-            gain = self.primal.value
-            if not self.keep_candidate(-1):
+        simd.blend(self.penalty.size, 1, self.primal.w, -1, self.candidate.w, self.first_change)
+        shared_blend(self.loss.team, self.loss.size, 1, self.primal.z, -1, self.candidate.z,
+                     self.spare_samples)
+        for attempt in range(MOST_RESIZINGS):
+            self.move_candidate((factor - 1) * length)
+            if self.candidate.value < (1 - BETTER) * self.primal.value:
+                self.primal, self.candidate, length = self.candidate, self.primal, factor * length
+            elif attempt == 0 and self.loss.K > 1:
+                factor = 0.6
+            else:
                 break
-            gain, length = gain - self.primal.value, length + extra
-            if gain < LONG_STEP * self.primal.value:
-                break
+        # Beyond these the linear model of u is of no use.
+        if length > 1 or (self.loss.K > 1 and 2 * self.primal.value < first):
+            return INFINITY
         return length
+
+    cdef void move_candidate(self, double step) noexcept nogil:
+        """Along `first_change`, whose margins are in `spare_samples`."""
+        cdef idx j
+        self.penalty.move(self.primal.w, step, self.first_change, self.candidate.w)
+        for j in range(self.penalty.size):  # what an edge cut off
+            self.spare[j] = self.candidate.w[j] - (self.primal.w[j] + step * self.first_change[j])
+            if fabs(self.spare[j]) <= 2 * DBL_EPSILON * fabs(self.candidate.w[j]):
+                self.spare[j] = 0
+        shared_blend(self.loss.team, self.loss.size, 1, self.primal.z, step, self.spare_samples,
+                     self.candidate.z)
+        self.system.active.add_margins(self.spare, self.candidate.z)
+        self.evaluate_margins(&self.candidate)
 
     cdef bint take_damped_step(self) except -1 nogil:
         """A projected search along the first direction."""
@@ -159,7 +211,7 @@ cdef class TunedNewton(Newton):
         return True
 
     cdef bint follow(self, double step) except -1 nogil:
-        """Move the dual point along with the primal one."""
+        """Move the dual point along with the primal one, or at an infinite step to its gradient."""
         self.take_conjugate(&self.dual, self.loss.visit(
             <TileTask> TunedNewton.follow_in, <void*> self, &self.dual, step))
         self.correlate(&self.dual)
@@ -168,11 +220,11 @@ cdef class TunedNewton(Newton):
 
     cdef void follow_in(self, Tile tile) noexcept nogil:
         cdef double* at_margins = scratch(tile, self.trial.prob)
-        if tile.step > 1:  # beyond the reach of the linear model
+        if tile.step == INFINITY:
             self.loss.probabilities(tile, self.primal.z, self.dual.prob)
         else:
             self.loss.move(tile, self.dual.prob, tile.step, self.direction, self.dual.prob)
-        if self.exact_products and tile.step <= 1:
+        if self.exact_products and tile.step < INFINITY:
             # A probability that a wild step has left far too small would need many to grow back.
             self.loss.probabilities(tile, self.primal.z, at_margins)
             self.loss.revive(tile, self.dual.prob, 0.1, at_margins)
@@ -200,7 +252,7 @@ cdef class TunedNewton(Newton):
             if share == 0 and rough:
                 break  # an exact direction is the better buy
             step *= 0.25 if share == 0 else self.backtrack if share == 1 else share
-        self.rough = rough and moved and self.system.last_method != CG
+        self.rough = rough and moved and self.system.last_method not in (CG, ROWS)
         return moved or rough
 
     cdef void update_primal(self) noexcept nogil:

@@ -77,6 +77,7 @@ cdef class ElasticNet(Penalty):
         Penalty.__init__(self, block, K)
         self.terms = <Term*> self.arena.take(self.size * sizeof(Term))
         self.side, self.stopped = self.arena.doubles(self.size), self.arena.flags(self.size)
+        self.is_smooth = True
         for j in range(block.size):
             column = columns[j]
             term = Term(0, 0, -INFINITY, INFINITY, block.columns[j].norm, 1)
@@ -85,6 +86,7 @@ cdef class ElasticNet(Penalty):
                 if lower is not None:
                     term.lower, term.upper = lower[column], upper[column]
                 self.n_free += term.l1 == 0 and term.l2 == 0
+                self.is_smooth &= term.l1 == 0
             if precondition:
                 term.metric = 1 / (term.norm * term.norm)
             for k in range(K):
@@ -281,7 +283,7 @@ cdef class ElasticNet(Penalty):
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:
-        cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0)
+        cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0, 0, 0)
         cdef Term* term
         cdef double size, limit, room, slack
         cdef bint any_finite = False
@@ -290,6 +292,10 @@ cdef class ElasticNet(Penalty):
             term = &self.terms[j]
             size, limit = fabs(g[j]), self.alpha * term.l1
             result.weight_norm += term.norm * fabs(w[j])
+            if term.l1 == 0 and not self.is_faint(j, objective):
+                result.quadratic_price += term.norm * term.norm / (8 * self.alpha * term.l2)
+            elif w[j] != 0 and term.l1 + term.l2 > 0:
+                result.linear_price += term.norm * fabs(w[j])
             if size <= limit:
                 continue
             if self.needs_zero_gradient(j, w[j], g[j], objective):

@@ -11,6 +11,8 @@ cdef struct DualTerms:
     double free_residual  # the largest |g_j| / norm_j among free variables that need g_j = 0
     double free_product   # g . w over those
     double weight_norm    # sum_j norm_j |w_j|
+    # Moving each g_j by r norm_j costs the gap about r times the first, and r^2 times the second.
+    double linear_price, quadratic_price
 
 cdef enum Shape:
     FLAT    # no penalty and no bound
@@ -40,6 +42,7 @@ cdef inline double soft_threshold(double x, double threshold) noexcept nogil:
 cdef class Penalty:
     cdef readonly idx size
     cdef readonly idx n_free
+    cdef bint is_smooth  # whether no variable has a kink, so that any g can be paid for
     cdef idx K, n_columns
     cdef public double alpha
     cdef Arena arena

@@ -65,13 +65,14 @@ cdef class Certifier:
         cdef Arena arena = Arena()
         cdef double* spare = arena.doubles(self.loss.K * (self.loss.K + 1))
         cdef double alpha = self.penalty.alpha
+        cdef double least = 1 - (1e-3 if self.penalty.is_smooth else 1e-5)
         cdef bint repaired = True, any_faint
         cdef idx b
         for b in range(duals.shape[0]):
             self.penalty.alpha = alphas[b]
             any_faint = self.penalty.any_faint(self.intercept, objectives[b])
             if not any_faint and (not self.intercept
-                                  or self.loss.balance(&duals[b, 0], 1 - 1e-5, spare)):
+                                  or self.loss.balance(&duals[b, 0], least, spare)):
                 continue
             if not self.project(&coefs[b, 0], &duals[b, 0], objectives[b]):
                 repaired = False
@@ -100,7 +101,7 @@ cdef class Certifier:
         cdef Step step = Step(zero, image, x, z, d, arena.doubles(loss.size), hessian, 1, NULL,
                               False, 0, 1)
         system.load(self.block, NULL)
-        cdef idx capacity = system.gram.factor.capacity
+        cdef idx capacity = system.gram.limit
         cdef double ridge
         if self.separated is not None:
             loss.silence(u, &self.separated[0])

@@ -122,12 +122,65 @@ static void TYPED(widen)(idx first, idx m, const void *column, double center, do
         out[i] = a[i] - center;
 }
 
+/* out = (row - centers) scales, in float32. */
+static void TYPED(narrow_row)(idx n, const void *row, const float *centers, const float *scales,
+                              float *out)
+{
+    const ELEMENT *a = row;
+#pragma omp simd
+    for (idx j = 0; j < n; j++)
+        out[j] = ((float)a[j] - centers[j]) * scales[j];
+}
+
+/* `row_dots` for many vectors. A small tile of the matrix is widened once, and meets them all. */
+static void TYPED(many_row_dots)(idx m, idx n, const ELEMENT *matrix, idx row_stride,
+                                 const double *vectors, idx n_vectors, idx vector_stride,
+                                 double *out, idx out_stride)
+{
+    enum { HEIGHT = 32, BREADTH = 3 * LANES, MOST = 40 };
+    for (idx top = 0; top < m; top += HEIGHT)
+        for (idx first = 0; first < n_vectors; first += MOST) {
+            idx rows = MIN(HEIGHT, m - top), count = MIN(MOST, n_vectors - first);
+            double u[MOST][HEIGHT];
+            for (idx b = 0; b < (count + 3) / 4 * 4; b++)
+                memcpy(u[b], vectors + (first + MIN(b, count - 1)) * vector_stride + top,
+                       rows * sizeof(double));
+            for (idx j = 0; j < n; j += BREADTH) {
+                vec x[HEIGHT][3];
+                for (idx i = 0; i < rows; i++) {
+                    const ELEMENT *a = matrix + (top + i) * row_stride + j;
+                    PREFETCH((const char *)((uintptr_t)a + 192));
+                    for (int r = 0; r < 3; r++)
+                        x[i][r] = LOAD(a + r * LANES);
+                }
+                for (idx b = 0; b < count; b += 4) {
+                    vec sums[4][3] = {0};
+                    for (idx i = 0; i < rows; i++)
+                        for (int c = 0; c < 4; c++)
+                            for (int r = 0; r < 3; r++)
+                                sums[c][r] += u[b + c][i] * x[i][r];
+                    for (int c = 0; c < 4; c++)
+                        for (int r = 0; r < 3 && b + c < count; r++) {
+                            double *to = out + (first + b + c) * out_stride + j + r * LANES;
+                            store(to, load(to) + sums[c][r]);
+                        }
+                }
+            }
+        }
+}
+
 /* `column_dots` for a matrix stored by rows: six rows at a time are added into out. */
 static void TYPED(row_dots)(idx m, idx n, const void *matrix, idx row_stride,
                             const double *vectors, idx n_vectors, idx vector_stride, double *out,
                             idx out_stride)
 {
     enum { MOST = 32 };
+    if (n_vectors >= 8 && n <= 4096) { /* in longer rows its strips would not be prefetched */
+        idx done = n / (3 * LANES) * (3 * LANES);
+        TYPED(many_row_dots)(m, done, matrix, row_stride, vectors, n_vectors, vector_stride, out,
+                             out_stride);
+        matrix = (const ELEMENT *)matrix + done, out += done, n -= done;
+    }
     for (idx first = 0; first < n_vectors; first += MOST) {
         idx count = MIN(MOST, n_vectors - first), breadth = 16384 / count / 64 * 64;
         for (idx left = 0; left < n; left += breadth) {

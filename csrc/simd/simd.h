@@ -25,6 +25,8 @@ typedef struct {
     void (*combine)(idx first, idx m, const void *const *columns, const double *coefs, idx n,
                     double *out);
     void (*widen)(idx first, idx m, const void *column, double center, double *out);
+    void (*narrow_row)(idx n, const void *row, const float *centers, const float *scales,
+                       float *out);
     void (*row_dots)(idx m, idx n, const void *matrix, idx row_stride, const double *vectors,
                      idx n_vectors, idx vector_stride, double *out, idx out_stride);
     void (*column_moments)(idx m, const void *column, double pivot, const double *weights,
@@ -99,6 +101,8 @@ typedef struct {
     void (*mix32)(idx n, float *const *vectors, const double *shares, float *out);
     void (*pack)(Coordinate *to, const double *values, double scale, const float *root);
     void (*sweep)(Coordinate *coordinates, idx n, double *x, float *e, Sweep *state);
+    void (*normal32)(idx count, idx n, idx K, const float *rows, const float *prob,
+                     const float *weights, const float *v, float *out, float *spare);
 } Loops;
 
 /* The tables that this CPU can run, slowest first; NULL past the last. */

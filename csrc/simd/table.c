@@ -2,6 +2,7 @@
 #include "vectors.h"
 
 #include "logistic.h"
+#include "normal.h"
 #include "softmax.h"
 #include "sweeps.h"
 
@@ -26,8 +27,8 @@
 #include "matrix.h"
 
 #define MATRIX_LOOPS(type)                                                                         \
-    {column_dots_##type, combine_##type, widen_##type, row_dots_##type, column_moments_##type,     \
-     row_moments_##type, panel_dots_##type}
+    {column_dots_##type, combine_##type, widen_##type, narrow_row_##type, row_dots_##type,         \
+     column_moments_##type, row_moments_##type, panel_dots_##type}
 
 #define DEFINE_TABLE(set)                                                                          \
     const Loops ppdna_loops_##set = {                                                              \
@@ -39,6 +40,7 @@
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
         softmax_hessian_product, raise_to_floor,                                                   \
         dot32, blend32, uncouple32, couple32, narrow32, mix32, pack, sweep,                        \
+        normal32,                                                                                  \
     }
 #define EXPANDED(set) DEFINE_TABLE(set)
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels import Block
 from .._types import Floats, Indices
@@ -46,6 +47,8 @@ class Design(ABC):
     n_passes: int = 0
     # Bytes for each entry that `take` holds on the way to the block.
     staging_bytes: int = 0
+    # X itself, if it is in memory, dense, stored by rows, and of a type that the kernels read.
+    by_rows: NDArray[Any] | None = None
 
     @abstractmethod
     def moments(self, weights: Floats, probe: Floats) -> Moments:

@@ -44,6 +44,8 @@ class DenseDesign(Design):
         self._file_of_rows = self.remote and not self._column_major
         if self._file_of_rows and not self._in_place:
             self.staging_bytes = X.itemsize
+        if self._in_place and not self.remote and X.strides[0] >= X.shape[1] * X.strides[1] > 0:
+            self.by_rows = X if X.strides[1] == X.itemsize else None
 
     def _slabs(self) -> list[tuple[slice, slice]]:
         """The rows and columns of consecutive stretches of the file, or all of an array."""

@@ -120,6 +120,9 @@ class TrainingSet:
             ]
         )
 
+    def work(self) -> float:
+        return self.design.column_entries() * self.n * self.n_outputs
+
     def total_weight(self) -> float:
         return self.m if self.weights is None else float(self.weights.sum())
 

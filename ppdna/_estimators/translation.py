@@ -15,10 +15,15 @@ EXACT_NEWTON = ("newton-cholesky", "newton-cd", "newton-cd-gram")
 SOLVERS = ("auto", "lbfgs", "liblinear", "newton-cg", *EXACT_NEWTON, "sag", "saga")
 LOOSEST_GAP, TIGHTEST_GAP = 1e-6, 1e-13
 LEAST_MAX_ITER = 500
+# From so much work on, the default tol gets the loosest gap, since a last Newton step takes time.
+DEFAULT_TOL, WORTH_SAVING = 1e-4, 100_000
 
 
-def settings_of(estimator: Any) -> Settings:
-    """Settings under which the model is no worse than the other solver's would have been."""
+def settings_of(estimator: Any, work: float) -> Settings:
+    """Settings under which the model is no worse than the other solver's would have been.
+
+    `work` is the number of entries of X times that of the outputs.
+    """
     if estimator.solver not in SOLVERS:
         raise ValueError(f"solver must be one of {SOLVERS}, not {estimator.solver!r}")
     # Their tol bounds a gradient or a step, and the objective's error goes as its square.
@@ -26,6 +31,8 @@ def settings_of(estimator: Any) -> Settings:
     # An exact Newton step from there squares it again.
     power = 4 if estimator.solver in EXACT_NEWTON else 2
     gap = min(max(tol**power, TIGHTEST_GAP), LOOSEST_GAP)
+    if tol >= DEFAULT_TOL and power == 2 and work >= WORTH_SAVING:
+        gap = LOOSEST_GAP
     max_iter = max(check.check_count("max_iter", estimator.max_iter, least=0), LEAST_MAX_ITER)
     return check_settings(gap, max_iter, estimator.verbose)
 

@@ -17,6 +17,7 @@ from .loss import Loss
 from .newton import Newton, Outcome
 from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products
 from .penalty import Limits, Penalty
+from .row_block import RowBlock
 from .screen import Screen
 from .softmax import Softmax
 from .system import Method, NewtonSystem

@@ -17,8 +17,8 @@ PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 64 * 2**20, 256 * 2**20
 # Their dual points take at most so much.
 DUAL_BYTES = 16 * 2**20
 # Where a solve reads this share of X, passes are cheap beside it, and a failed batch is dear. Then
-# batches are short. The work on a sample counts as so many entries.
-CHEAP_PASSES, SHORT_BATCH, ENTRIES_IN_A_SAMPLE = 0.25, 8, 10
+# batches are short. The work on a sample counts as so many entries, and Python's on a pass too.
+CHEAP_PASSES, SHORT_BATCH, ENTRIES_IN_A_SAMPLE, ENTRIES_IN_A_CALL = 0.25, 8, 10, 300_000
 # The most memory for columns that are taken only in case they enter.
 SPARE_COLUMN_BYTES = 256 * 2**20
 # After so many rounds at one alpha no column is dropped, which ensures that the rounds end.
@@ -81,15 +81,18 @@ class TunedRule(AllColumns):
     def batch_length(self, alphas: Floats, solved_alpha: float) -> int:
         problem = self.problem
         self.on_path = alphas[0] >= NEIGHBOURS * solved_alpha
+        fitting = max(1, DUAL_BYTES // (8 * problem.K * problem.m))
+        if len(self.working.features) == problem.n_eligible:  # there can be no violator
+            return min(len(alphas), fitting, LONGEST_BATCH)
         if not self.on_path:
             return 1
         room = REMOTE_PRODUCT_BYTES if problem.design.remote else PRODUCT_BYTES
         longest = min(LONGEST_BATCH, room // (8 * problem.K * problem.n))
         if not problem.design.remote:
             solve = problem.K * (self.working.block.entries + ENTRIES_IN_A_SAMPLE * problem.m)
-            self.passes_are_cheap = solve > CHEAP_PASSES * problem.entries
+            self.passes_are_cheap = solve > CHEAP_PASSES * (problem.entries + ENTRIES_IN_A_CALL)
         if self.passes_are_cheap:
-            longest = min(longest, SHORT_BATCH, DUAL_BYTES // (8 * problem.K * problem.m))
+            longest = min(longest, SHORT_BATCH, fitting)
         # After a failed batch the violators are known up to its end, so the next goes no further.
         failed = self.screening.alpha <= alphas[0]
         floor = self.screening.alpha if failed else SPAN * solved_alpha

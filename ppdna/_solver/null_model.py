@@ -11,7 +11,7 @@ from .._problem import Problem
 from .._reporting import Table
 from .._types import Floats
 from .inner import Report
-from .proximal import UNDERFLOWING, ProximalPoint
+from .proximal import SEPARATED, UNDERFLOWING, ProximalPoint, all_on_their_side
 from .separation import Separation, find_separation
 from .working_set import WorkingSet
 
@@ -54,6 +54,8 @@ def fit_null_model(
     solver.restart(math.inf, variables, None)
     dual = np.empty(problem.K * problem.m)
     report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
+    if problem.lower is None and SEPARATED <= report.objective < all_on_their_side(problem):
+        report = report._replace(objective=_stretch(working, variables, dual))
     separation = None
     if len(problem.free) and report.objective < UNDERFLOWING:
         separation = Separation(np.zeros((problem.K, problem.m), bool), problem.free)
@@ -63,3 +65,13 @@ def fit_null_model(
         working.set_separated(separation.pairs)
     working.repair(variables, dual, report.objective)
     return NullModel(working, variables, dual, report, separation)
+
+
+def _stretch(working: WorkingSet, variables: Floats, dual: Floats) -> float:
+    """Lengthen a model that separates all samples until its loss vanishes, and return that."""
+    z, loss = working.margins(variables), math.inf
+    while loss >= SEPARATED:
+        z *= 1.25
+        variables *= 1.25
+        loss = working.problem.loss.evaluate(z, dual)
+    return loss

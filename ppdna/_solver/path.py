@@ -16,6 +16,7 @@ from .duals import Duals, KeptDuals
 from .inner import InnerSolver
 from .null_model import NullModel, fit_null_model
 from .proximal import ProximalPoint
+from .sample_space import SampleSpace, suits_sample_space
 from .screening import Screening
 from .settings import Settings
 from .sieve import Sieve
@@ -114,6 +115,20 @@ class PathSolver:
             n_passes=problem.design.n_passes,
         )
 
+    def _null_and_screening(self) -> tuple[NullModel, Screening]:
+        problem = self.problem
+        if self._start or problem.l1_ratio or len(problem.free):
+            null, _, screening = self._prepare()
+            return null, screening
+        # Ridge takes every column, so it has no use for X'u.
+        null = fit_null_model(problem, self.options)
+        return null, Screening(problem, null.dual, np.zeros((problem.K, problem.n)))
+
+    def _inner_solver(self, settings: Settings) -> InnerSolver:
+        if suits_sample_space(self.problem, self.options):
+            return SampleSpace(self.problem, self.options, settings.table, settings.tol)
+        return ProximalPoint(self.problem, self.options, settings.table)
+
     def _segments(
         self,
         alphas: Floats,
@@ -125,8 +140,8 @@ class PathSolver:
         problem, options = self.problem, self.options
         n_positive = int(np.count_nonzero(alphas))
         if n_positive:
-            null, _, screening = self._prepare()
-            inner = inner or ProximalPoint(problem, options, settings.table)
+            null, screening = self._null_and_screening()
+            inner = inner or self._inner_solver(settings)
             sieve = Sieve(null, screening, settings)
             yield from sieve.run(alphas[:n_positive], duals, inner, start)
         if n_positive < len(alphas):

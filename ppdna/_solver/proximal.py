@@ -1,5 +1,7 @@
 """Algorithm 1: the proximal point iterations. Each subproblem is one call of Algorithm 2."""
 
+import math
+
 import numpy as np
 
 from .._options import Options
@@ -15,6 +17,13 @@ from .working_set import WorkingSet
 SEPARATED = 1e-11
 # And below this the dual point's probabilities cannot be held, so that no gap can be proven.
 UNDERFLOWING = 1e-60
+
+
+def all_on_their_side(problem: Problem) -> float:
+    """A loss below which every sample's own class is the most probable, whatever w's length."""
+    if problem.offset is not None:
+        return 0.0
+    return math.log(2) / 2 * problem.weights.min(where=problem.weights > 0, initial=1)
 
 
 class ProximalPoint:
@@ -67,7 +76,9 @@ class ProximalPoint:
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
         unpenalized = working.penalty.n_free + working.first == working.size
-        self.vanished = SEPARATED if unpenalized and self.problem.lower is None else UNDERFLOWING
+        self.vanished = UNDERFLOWING
+        if unpenalized and self.problem.lower is None:
+            self.vanished = max(SEPARATED, all_on_their_side(self.problem))
         self.variant.load(working, kept)
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:

@@ -109,6 +109,8 @@ class Paper(Variant):
 
 # The tuned c at the start: of a rough solve, of a final one, and next to a solution on a path.
 ROUGH_START, FINAL_START, PATH_START = 30.0, 1e3, 1e6
+# A ridge of this size, beside the columns' squared norms, needs no proximal term.
+FIRM_RIDGE = 1e-7
 SMALLEST, LARGEST = 1e-2, 1e13
 # c grows only while the proximal term is this share of the gain. Beyond that it would only let
 # rounding split copies of a column unevenly.
@@ -134,13 +136,22 @@ class Tuned(Variant):
     newton_type, goal, index_rule = _kernels.TunedNewton, _kernels.Descent, TunedRule
     may_worsen = False
 
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(problem, options)
+        self.ridge = 0.0  # for a column of the mean spread, if there is no L1 term
+        if problem.l2 is not None and problem.l1_ratio == 0 and not len(problem.free):
+            self.ridge = problem.l2.mean() / (np.mean(problem.spread**2) + 1e-300)
+
     def begin(self, alpha: float, tol: float) -> float:
         newton = self.newton
         if alpha != self.alpha:
             ratio = 0.0  # of this step in alpha to the one before, for a linear extrapolation
             if alpha >= NEIGHBOURS * self.alpha and self.past_alpha > self.alpha:
                 ratio = (self.alpha - alpha) / (self.past_alpha - self.alpha)
-            newton.advance(ratio if 0 < ratio < 3 else 0)
+            if alpha < NEIGHBOURS * self.alpha < self.past_alpha < math.inf:
+                newton.leap(alpha)
+            else:
+                newton.advance(ratio if 0 < ratio < 3 else 0)
             self.past_alpha, self.alpha = self.alpha, alpha
         newton.set_alpha(alpha)
         near = alpha >= NEIGHBOURS * self.past_alpha or alpha >= NEIGHBOURS * self.restart_alpha
@@ -148,12 +159,16 @@ class Tuned(Variant):
         newton.minds_flat = self.problem.K > 1
         self.rough, self.n_cuts = tol >= ROUGH, 0
         self.c = PATH_START if near else ROUGH_START if self.rough else FINAL_START
+        if alpha * self.ridge > FIRM_RIDGE:
+            self.c = PATH_START
         return self._sigma()
 
     def next_sigma(self, k: int, progress: Progress) -> float:
         newton, gain = self.newton, max(progress.gain, 1e-15 * self.newton.objective)
         if k == FLAT_ITERATIONS:
             newton.minds_flat = False
+        if progress.n_idle >= 2:
+            newton.system.distrust_float32()
         if not progress.solved:  # begin again from the gradient of the loss
             newton.restart(None, None)
             newton.set_alpha(self.alpha)

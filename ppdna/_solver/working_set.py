@@ -1,15 +1,24 @@
 """The paper's index set I, with its columns and their penalty: the reduced problem."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from .._design.room import check_room
-from .._kernels import Block, Certifier, ElasticNet
+from .._kernels import Block, Certifier, ElasticNet, RowBlock
 from .._machine.threads import thread_limit
 from .._options import Options
 from .._problem import Problem
 from .._types import Floats, Indices, Mask
 
 INTERCEPT = -1
+# A smaller X is copied, and gets exact Newton steps.
+FEW_ENTRIES = 30_000
+# Rows are read in float32, and centred in their products. That needs spreads within this factor of
+# 1, and means within so many spreads of 0.
+FLOAT32_SPREAD, FARTHEST_MEAN = 1e12, 100
+
+AnyBlock = TypeVar("AnyBlock", bound=Block)
 
 
 class WorkingSet:
@@ -23,9 +32,7 @@ class WorkingSet:
         self.first = int(problem.intercept)  # the slot of the first feature
         # Whether columns are centred, and measured for the metric of the proximal term.
         self.preconditions = options.variant == "tuned"
-        n_threads = thread_limit(problem.entries)
-        self.block = Block(problem.m, problem.intercept, self.preconditions, n_threads)
-        problem.loss.team = self.block.team
+        self.block = self._new_block(Block)
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
         self._separated: Mask | None = None
@@ -44,7 +51,12 @@ class WorkingSet:
         if len(kept) < self.size:
             self.taken[self.features] = False
             self.block.keep(kept)
-        if len(added):
+        if len(kept) == self.first and self._reads_in_place(added):
+            assert problem.design.by_rows is not None
+            self.block = block = self._new_block(RowBlock)
+            means, spreads = problem.mean[added], problem.spread[added]
+            block.hold(problem.design.by_rows, added, means, spreads, max(problem.K, 8))
+        elif len(added):
             check_room(problem.design, len(added), len(kept))
             problem.design.take(added, self.block, problem.mean[added], problem.spread[added])
         self.columns = np.concatenate((self.columns[kept], added))
@@ -70,6 +82,27 @@ class WorkingSet:
             self.options._largest_gram,
         )
         self.set_separated(self._separated)
+
+    def _new_block(self, kind: type[AnyBlock]) -> AnyBlock:
+        problem = self.problem
+        n_threads = thread_limit(problem.entries)
+        block = kind(problem.m, problem.intercept, self.preconditions, n_threads)
+        problem.loss.team = block.team
+        return block
+
+    def _reads_in_place(self, added: Indices) -> bool:
+        """Whether these are the columns of a problem with no L1 term, and suit a `RowBlock`."""
+        problem = self.problem
+        if not len(added) == len(problem.forced) == problem.n_eligible >= problem.n / 2:
+            return False
+        if problem.design.by_rows is None or problem.entries * problem.K < FEW_ENTRIES:
+            return False
+        spread = problem.spread[added]
+        return bool(
+            self.options._is_tuned
+            and 1 / FLOAT32_SPREAD < spread.min() <= spread.max() < FLOAT32_SPREAD
+            and (np.abs(problem.mean[added]) < FARTHEST_MEAN * spread).all()
+        )
 
     def set_separated(self, pairs: Mask | None) -> None:
         """Mark the (K, m) pairs whose probability is 0 at the infimum, for every certificate."""
@@ -101,8 +134,7 @@ class WorkingSet:
     def margins(self, variables: Floats) -> Floats:
         """A w, class after class, without the offset."""
         z = np.zeros((self.problem.K, self.problem.m))
-        for w, row in zip(variables.reshape(self.problem.K, self.size), z, strict=True):
-            self.block.add_margins(w, row)
+        self.block.margins(variables.reshape(self.problem.K, self.size), z)
         return z.ravel()
 
     def objective(self, alpha: float, variables: Floats) -> float:

@@ -107,7 +107,7 @@ def test_a_block_follows_its_columns(storage, rng, m, dtype, n_vectors, intercep
         block.products(vectors, products)
         assert_product(products, vectors, held - centers)
         coefs, margins = rng.normal(size=len(kept)) * (rng.random(len(kept)) < 0.7), np.ones(m)
-        block.add_margins(coefs, margins)
+        block.margins(coefs[None], margins[None])
         assert_product(margins, held - centers, coefs, added=1)
 
 
@@ -120,7 +120,7 @@ def test_a_team_of_threads_forms_the_products_of_numpy(n_threads):
     vectors, coefs = rng.standard_normal((4, 2001)), rng.standard_normal(403)
     products, margins = np.empty((4, 403)), np.ones(2001)
     block.products(vectors, products)
-    block.add_margins(coefs, margins)
+    block.margins(coefs[None], margins[None])
     assert np.allclose(products, vectors @ X, rtol=0, atol=1e-11)
     assert np.allclose(margins, 1 + X @ coefs, rtol=0, atol=1e-11)
 
@@ -146,7 +146,7 @@ def test_long_narrow_columns_are_centred_as_they_are_read(dtype, storage, n_thre
         block.products(vectors, products)
         assert_product(products, vectors, held)
     coefs, margins = rng.normal(size=n + 1), np.ones(m)
-    block.add_margins(coefs, margins)
+    block.margins(coefs[None], margins[None])
     assert_product(margins, held, coefs, added=1)
 
 

@@ -78,8 +78,10 @@ def test_a_path_without_duals_is_the_same_path(n_classes):
 
 
 def test_a_path_without_duals_holds_no_room_for_them():
-    X, y = classification(20_000, 4)
-    all_duals = 100 * y.nbytes
-    assert peak_bytes(lambda: ppdna.solve_path(X, y, keep_duals=False)) < 0.6 * all_duals
+    X, y = classification(10_000, 4)
+    all_duals = 300 * y.nbytes
+    assert (
+        peak_bytes(lambda: ppdna.solve_path(X, y, n_alphas=300, keep_duals=False)) < 0.3 * all_duals
+    )
     with pytest.raises(TypeError, match="keep_duals"):
         ppdna.solve_path(X, y, keep_duals="no")
