@@ -16,6 +16,7 @@ EXPERIMENTS = {
     "race": "one alpha and paths, against the peers",
     "survey": "seeded problems of many shapes, against glmnet and adelie",
     "dropin": "the estimators, against scikit-learn's and the peers' cross-validation",
+    "penalties": "the group lasso against its peers, and the fused and clustered lasso",
     "predict": "predict_proba, against scikit-learn's",
     "threads": "one thread against two",
     "shapes": "layouts of X, growth with its size, and memory",
@@ -60,7 +61,7 @@ def _parser():
         add("--data", type=_folder, help="the real data sets; without it their rows are skipped")
         add("--out", **results)
         add("--cache", type=Path, default=BENCH / ".cache", help="default: bench/.cache")
-    for name in ("race", "survey", "dropin", "paper"):
+    for name in ("race", "survey", "dropin", "penalties", "paper"):
         add_to[name]("--cap", type=_seconds, help="the seconds after which a peer's try is stopped")
     add_to["survey"]("--seed", type=int, default=0, help="default: 0")
     add_to["survey"]("--count", type=int, default=60, help="default: 60")

@@ -3,22 +3,26 @@
 The objective is the mean logistic or softmax loss plus
 `alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2)`, with a free intercept.
 `coef` has shape (n,) for two classes and (K, n) for more. Classes are in sorted order.
+With a `group_size`, the group lasso on runs of so many columns takes the place of |w|_1.
 """
 
 import numpy as np
 
 
-def alpha_max(X, y, l1_ratio=1.0):
+def alpha_max(X, y, l1_ratio=1.0, group_size=0):
     """The smallest alpha at which all coefficients are zero."""
     targets = _one_hot(y)
-    return float(np.abs(X.T @ (targets - targets.mean(axis=0))).max() / (len(y) * l1_ratio))
+    gradient = X.T @ (targets - targets.mean(axis=0)) / len(y)
+    gradient = gradient[:, 1] if targets.shape[1] == 2 else gradient
+    return float(_dual_norm(gradient, group_size) / l1_ratio)
 
 
-def objective(X, y, alpha, coef, intercept, l1_ratio=1.0):
+def objective(X, y, alpha, coef, intercept, l1_ratio=1.0, group_size=0):
     """The objective at (coef, intercept)."""
     scores = _scores(X, coef, intercept)
     loss = np.mean(np.logaddexp.reduce(scores, axis=1) - np.sum(scores * _one_hot(y), axis=1))
-    penalty = l1_ratio * np.abs(coef).sum() + (1 - l1_ratio) * np.square(coef).sum() / 2
+    norm = np.dot(*_groups(np.transpose(coef), group_size)) if group_size else np.abs(coef).sum()
+    penalty = l1_ratio * norm + (1 - l1_ratio) * np.square(coef).sum() / 2
     return float(loss + alpha * penalty)
 
 
@@ -30,7 +34,7 @@ def loss_gradient(X, y, coef, intercept):
     return gradient[:, 1] if np.ndim(coef) == 1 else gradient
 
 
-def lower_bound(X, y, alpha, dual, l1_ratio=1.0):
+def lower_bound(X, y, alpha, dual, l1_ratio=1.0, group_size=0):
     """A bound on the optimum from below, by weak duality.
 
     `dual` is a guess at `loss_gradient` at the optimum. It is not trusted: it is first moved into
@@ -45,7 +49,7 @@ def lower_bound(X, y, alpha, dual, l1_ratio=1.0):
 
     correlations = np.abs(X.T @ (residuals[:, 1] if is_binary else residuals)) / len(y)
     if l1_ratio == 1:
-        residuals *= alpha / max(alpha, correlations.max())
+        residuals *= alpha / max(alpha, _dual_norm(correlations, group_size))
         penalty_conjugate = 0.0
     else:
         excess = np.maximum(correlations - alpha * l1_ratio, 0.0)
@@ -64,6 +68,17 @@ def kkt_residual(X, y, alpha, coef, intercept):
     scale = 1 + np.linalg.norm(coef) + np.linalg.norm(gradient)
     imbalance = abs(dual.sum())
     return float(max(np.linalg.norm(residual) / scale, imbalance / (1 + imbalance)))
+
+
+def _groups(by_feature, size):
+    """Each group's norm, and its weight."""
+    codes = np.arange(len(by_feature)) // size
+    squares = np.square(by_feature).reshape(len(codes), -1).sum(axis=1)
+    return np.sqrt(np.bincount(codes, squares)), np.sqrt(np.bincount(codes))
+
+
+def _dual_norm(by_feature, group_size):
+    return np.max(np.divide(*_groups(by_feature, group_size)) if group_size else np.abs(by_feature))
 
 
 def _one_hot(y):

@@ -1,14 +1,18 @@
 # Each .pyx file becomes one module of ppdna._kernels. A folder cimports only from those above it.
 modules = {
-  'base': ['loops', 'memory', 'team', 'tiles', 'blas'],
+  'base': ['loops', 'memory', 'team', 'tiles', 'sorting', 'blas'],
   'block': ['columns', 'dense_jobs', 'sparse_jobs', 'block', 'row_block', 'active_set'],
   'loss': ['loss', 'logistic', 'softmax'],
-  'penalty': ['penalty', 'elastic_net', 'elastic_net_limits'],
+  'penalty': [
+    'penalty', 'elastic_net', 'elastic_net_limits', 'structured', 'group_norm', 'group',
+    'group_limits', 'fusing_norm', 'chain', 'cluster', 'fusing', 'fusing_limits',
+  ],
   'linsys': [
     'goal', 'factor', 'gram', 'cg', 'anderson', 'sweeps', 'row_hessian', 'row_cg', 'system',
+    'merged',
   ],
   'newton': ['flat', 'iterates', 'newton', 'tuned'],
-  'sieve': ['passes', 'interpolation', 'screen', 'certificate'],
+  'sieve': ['passes', 'genotype_passes', 'interpolation', 'screen', 'certificate'],
 }
 
 fs = import('fs')

@@ -12,7 +12,9 @@ import typing as _typing
 __path__ = _pkgutil.extend_path(__path__, __name__)
 
 from ._api import alpha_max, certify, solve, solve_path
+from ._matrices import Genotypes, hstack
 from ._options import Options
+from ._penalties import ClusteredLasso, FusedLasso, GroupLasso
 from ._reporting import ConvergenceWarning
 from ._results import Certificate, Path, Solution
 
@@ -27,12 +29,17 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "ClusteredLasso",
     "ConvergenceWarning",
+    "FusedLasso",
+    "Genotypes",
+    "GroupLasso",
     "Options",
     "Path",
     "Solution",
     "alpha_max",
     "certify",
+    "hstack",
     "solve",
     "solve_path",
 ]

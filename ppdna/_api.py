@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _validation as check
 from ._options import DEFAULT_OPTIONS, Options
+from ._penalties import StructuredPenalty
 from ._problem import Model, Problem
 from ._reporting import describe_separation, progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
@@ -35,6 +36,7 @@ def solve(
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
+    penalty: StructuredPenalty | None = None,
 ) -> Solution:
     """Fit penalized logistic regression for one alpha.
 
@@ -46,8 +48,8 @@ def solve(
     Parameters
     ----------
     X : matrix of shape (m, n)
-        An array or memory map of any real type and order, a SciPy sparse matrix, a data frame or a
-        Dask array. It is never written to.
+        An array or memory map of any real type and order, a SciPy sparse matrix, a data frame, a
+        Dask array, `Genotypes` or an `hstack` of these. It is never written to.
     y : array of shape (m,)
         Labels. Of two, the one that sorts last is positive. Three or more mean the softmax loss.
     alpha : float
@@ -79,6 +81,8 @@ def solve(
         Used as given. 0 leaves a feature unpenalized, and inf leaves it out.
     bounds : (lower, upper), optional
         Each a number, an array of shape (n,) or None, with lower <= 0 <= upper.
+    penalty : GroupLasso, FusedLasso or ClusteredLasso, optional
+        Its norm of the f_j w_j takes the place of their L1 norm. It cannot have `bounds`.
 
     Returns
     -------
@@ -122,6 +126,7 @@ def solve_path(
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
+    penalty: StructuredPenalty | None = None,
 ) -> Path:
     """Fit penalized logistic regression for many alphas, each certified on the whole problem.
 
@@ -144,7 +149,7 @@ def solve_path(
         If not, `Solution.dual` is None.
     tol, max_iter, start, sieve, options, verbose
         As in `solve`. `tol` and `max_iter` hold for each alpha, and `start` for the largest.
-    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds, penalty
         The model, as in `solve`.
 
     Returns
@@ -183,13 +188,16 @@ def alpha_max(
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
+    penalty: StructuredPenalty | None = None,
 ) -> float:
     """The least alpha at which every penalized coefficient is 0.
 
     Parameters
     ----------
-    X, y, l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    X, y
         As in `solve`.
+    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds, penalty
+        The model, as in `solve`.
 
     Returns
     -------
@@ -223,6 +231,7 @@ def certify(
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
+    penalty: StructuredPenalty | None = None,
 ) -> Certificate:
     """Bound how far anyone's coefficients are from optimal.
 
@@ -235,7 +244,7 @@ def certify(
         As in `solve`.
     coef : array of shape (n,) or (1, n), or (K, n) for K >= 3 classes
     intercept : float, or array of shape (K,)
-    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds
+    l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds, penalty
         The model, as in `solve`.
 
     Returns

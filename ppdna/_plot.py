@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._types import Floats
+from ._types import Floats, Layout
 from ._validation import check_count
 
 if TYPE_CHECKING:
@@ -15,8 +15,7 @@ if TYPE_CHECKING:
 LABEL_SPACING = 0.05
 
 
-def _alpha_axes(ax: "Axes | None", alphas: Floats, label: str) -> "Axes":
-    """Axes on which alpha falls from left to right, as the path is solved."""
+def _axes(ax: "Axes | None") -> "Axes":
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -25,6 +24,12 @@ def _alpha_axes(ax: "Axes | None", alphas: Floats, label: str) -> "Axes":
         ax = pyplot.subplots(layout="constrained")[1]
     elif not hasattr(ax, "set_xscale"):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+    return ax
+
+
+def _alpha_axes(ax: "Axes | None", alphas: Floats, label: str) -> "Axes":
+    """Axes on which alpha falls from left to right, as the path is solved."""
+    ax = _axes(ax)
     positive = alphas[alphas > 0]
     if len(positive) == len(alphas):
         ax.set_xscale("log")
@@ -42,6 +47,7 @@ def plot_coefficients(
     n_outputs: int,
     feature_names: Any,
     n_labels: int,
+    label: str = "coefficient",
 ) -> "Axes":
     n, n_labels = coefs.shape[1] // n_outputs, check_count("n_labels", n_labels, least=0)
     names = None if feature_names is None else list(feature_names)
@@ -55,7 +61,7 @@ def plot_coefficients(
     alphas, ranking = alphas[order], np.argsort(-np.abs(curves[-1]), kind="stable")
     named, others = ranking[:n_labels], ranking[n_labels:]
 
-    ax = _alpha_axes(ax, alphas, "coefficient" if n_outputs == 1 else "norm of the coefficients")
+    ax = _alpha_axes(ax, alphas, label if n_outputs == 1 else "norm of the coefficients")
     ax.margins(x=0)
     marker = "o" if len(alphas) == 1 else ""
     if len(others):
@@ -65,6 +71,35 @@ def plot_coefficients(
         name = f"x{features[slot]}" if names is None else str(names[features[slot]])
         lines += ax.plot(alphas, curves[:, slot], label=name, marker=marker)
     _name_lines(ax, lines, curves[-1, named])
+    return ax
+
+
+def plot_groups(
+    ax: "Axes | None", alphas: Floats, coefs: sp.csr_array, layout: Layout, n_labels: int
+) -> "Axes":
+    _, codes, names = layout
+    rows = np.repeat(np.arange(len(alphas)), np.diff(coefs.indptr))
+    squares = sp.coo_array(
+        (coefs.data**2, (rows, codes[coefs.indices % len(codes)])), (len(alphas), len(names))
+    )
+    return plot_coefficients(ax, alphas, squares.tocsr().sqrt(), 1, names, n_labels, "group's norm")
+
+
+def plot_along_features(
+    ax: "Axes | None", coef: Floats, classes: Any, layout: Layout | None
+) -> "Axes":
+    ax, n = _axes(ax), coef.shape[1]
+    for row, label in zip(coef, classes[-len(coef) :], strict=True):
+        ax.stairs(row, np.arange(n + 1) - 0.5, baseline=None, label=str(label))
+    ax.set(xlabel="feature", ylabel="coefficient", xlim=(-0.5, n - 0.5))
+    if len(coef) > 1:
+        ax.legend(title="class")
+    if layout and layout[0] == "chains":
+        edges = np.r_[np.flatnonzero(np.diff(layout[1], prepend=-1)), n] - 0.5
+        for edge in edges[1:-1]:
+            ax.axvline(edge, color="0.8", linewidth=0.6, zorder=0)
+        ax.set_xticks((edges[:-1] + edges[1:]) / 2, layout[2], parse_math=False)
+        ax.set_xlabel("chain")
     return ax
 
 

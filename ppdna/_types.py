@@ -13,3 +13,5 @@ Mask: TypeAlias = NDArray[np.bool_]
 MatrixLike: TypeAlias = Any
 
 Status: TypeAlias = Literal["converged", "max_iter", "stalled", "separation"]
+# For plots: "groups" or "chains", the number of each feature's, and their names.
+Layout: TypeAlias = tuple[str, Indices, tuple[str, ...]]

@@ -233,7 +233,8 @@ class LogisticRegressionCV(LinearClassifier):
             for fold in folds
             for model in models
         ]
-        paths, scores = _cv.run_tasks(tasks, scorer, settings, n_workers)
+        paths = _cv.run_tasks(tasks, data, settings, n_workers)
+        scores = _cv.score_paths(paths, tasks, scorer, n_workers)
         shape = (len(folds), len(ratios), len(Cs))
         scores = scores.reshape(shape)
         coefs = self._stack_coefs(paths, data).reshape(*shape, data.n_outputs, -1)

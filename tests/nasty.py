@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from hypothesis import strategies as st
 
 import ppdna
+from tests.norms import KINDS, random_penalty
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -71,6 +72,7 @@ class Recipe(NamedTuple):
     layout: str
     solver: str
     seed: int
+    penalty: str | None = None
 
 
 recipes = st.builds(
@@ -85,10 +87,11 @@ recipes = st.builds(
     layout=st.sampled_from(list(LAYOUTS)),
     solver=st.sampled_from(list(SOLVERS)),
     seed=st.integers(0, 2**32),
+    penalty=st.none() | st.sampled_from(KINDS),
 )
 
 
-def common_recipe(seed):
+def common_recipe(seed, penalty=None):
     """One for the default solver, with sizes and the share of alpha_max even in the logarithm."""
     rng = np.random.default_rng([seed, 1])
     least_exponent = -8 if rng.random() < 0.3 else -2.5
@@ -103,6 +106,7 @@ def common_recipe(seed):
         layout=str(rng.choice(list(LAYOUTS))),
         solver="default",
         seed=seed,
+        penalty=penalty,
     )
 
 
@@ -119,7 +123,11 @@ def nasty_problem(recipe):
     unit = 10.0 ** rng.choice([-100, 100]) if "extreme unit" in hazards else 1.0
     X = (X * unit).astype(np.float32 if "float32" in hazards and unit == 1 else np.float64)
     model = _model(rng, *X.shape, representatives, unit)
-    return LAYOUTS[recipe.layout](X), y, {name: model[name] for name in recipe.options}
+    model = {name: model[name] for name in recipe.options}
+    if recipe.penalty:
+        model.pop("bounds", None)
+        model["penalty"] = random_penalty(recipe.penalty, rng, recipe.n)
+    return LAYOUTS[recipe.layout](X), y, model
 
 
 def _features(rng, m, n, hazards):

@@ -4,6 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import xlogy
 
+from tests.norms import Norm
+
 WIDE = np.longdouble
 
 
@@ -21,6 +23,7 @@ class Referee:
         offset=None,
         penalty_factor=None,
         bounds=None,
+        penalty=None,
     ):
         self.X = X = np.asarray(X.toarray() if sp.issparse(X) else X, dtype=WIDE)
         m, n = X.shape
@@ -41,6 +44,10 @@ class Referee:
         left_out = np.isinf(factors)
         factors = np.where(left_out, 0, factors)
         self.l1, self.l2 = l1_ratio * factors * scale, (1 - l1_ratio) * factors * scale**2
+        self.norm = Norm(penalty, factors > 0) if penalty and l1_ratio else None
+        self.factors = self.l1 * self.norm.support() if self.norm else 0
+        if self.norm:
+            self.l1 = 0 * self.l1
         lower, upper = bounds or (None, None)
         self.lower = np.where(left_out, 0, -np.inf if lower is None else lower)
         self.upper = np.where(left_out, 0, np.inf if upper is None else upper)
@@ -54,10 +61,14 @@ class Referee:
             z = np.column_stack((0 * z, z))
         losses = np.logaddexp.reduce(z - z[self.targets][:, None], axis=1)
         penalty = (self.l1 * np.abs(w) + self.l2 * w**2 / 2).sum()
+        penalty += self.norm.value(self.factors * w) if self.norm else 0
         return float(self.weights @ losses + alpha * penalty)
 
-    def lower_bound(self, alpha, dual):
-        """The dual objective, or -inf unless the point is feasible to rounding."""
+    def lower_bound(self, alpha, dual, coef=0):
+        """The dual objective, or -inf unless the point is feasible to rounding.
+
+        Under a structured norm, `coef` says how much of the gradient the ridge answers for.
+        """
         u = np.reshape(dual, (len(self.X), -1)).astype(WIDE)
         size, live = np.abs(u).sum(), self.weights > 0
         full = np.column_stack((-u, u)) if self.binary else u
@@ -80,7 +91,31 @@ class Referee:
         with np.errstate(divide="ignore", invalid="ignore"):
             move = np.where(excess > 0, np.minimum(excess / l2, room), 0)
             gains = np.where(np.isinf(move), np.inf, move * (excess - l2 * move / 2))
+        if self.norm and alpha:
+            tied, w = self.factors > 0, np.broadcast_to(coef, g.shape)
+            # The point may have been scaled, and the ridge's share with it.
+            gains[:, tied] = 0
+            unit = alpha * np.where(tied, self.factors, np.inf)
+            scale = self._ridge_share(g / unit, l2 * w / unit, rounding / unit)
+            gains[:, tied] = (l2 * (scale * w) ** 2 / 2)[:, tied] if scale < np.inf else np.inf
         return float((u * self.offset).sum() - self.weights[live] @ entropy - gains.sum())
+
+    def _ridge_share(self, v, pull, slack):
+        """The least t for which v + t pull is in the dual ball, or infinity if there is none."""
+
+        def excess(t):
+            return self.norm.dual(v + t * pull, slack + 1e-13 * np.abs(pull)) - (1 + 1e-12)
+
+        # The excess is convex in t, so the secant method comes to its first root from below.
+        before, t, high = -1, WIDE(0), excess(-1) if pull.any() else 0
+        for _ in range(200):
+            low = excess(t)
+            if low <= 1e-12:
+                return t
+            if not high > low:
+                break
+            before, t, high = t, t + (t - before) * low / (high - low), low
+        return np.inf
 
     def check(self, solution, slack=1e-9):
         """Assert that the solution's objective and gap are what its own numbers prove."""
@@ -90,7 +125,7 @@ class Referee:
     def check_gap(self, solution, slack=1e-9):
         """Assert the gap, for the stated objective and for the true one, which is returned."""
         objective = self.objective(solution.alpha, solution.coef, solution.intercept)
-        bound = self.lower_bound(solution.alpha, solution.dual)
+        bound = self.lower_bound(solution.alpha, solution.dual, solution.coef)
         for value in (objective, solution.objective):
             assert value - bound <= (solution.gap + slack) * value + 1e-150
         return objective

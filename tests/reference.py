@@ -27,6 +27,9 @@ def reference_objective(X, y, alpha, **model):
         losses = cp.log_sum_exp(z, axis=1) - cp.sum(cp.multiply(targets, z), axis=1)
     penalty = cp.sum(cp.abs(cp.multiply(l1, coef)))
     penalty += cp.sum_squares(cp.multiply(np.sqrt(l2 / 2), coef))
+    if referee.norm:
+        factors = np.broadcast_to(referee.factors, (n_outputs, n)).astype(float)
+        penalty += referee.norm.in_cvxpy(cp.multiply(factors, coef))
     constraints = [
         sign * coef[mask] <= sign * bound[mask]
         for sign, bound in ((-1, lower), (1, upper))

@@ -38,7 +38,17 @@ def test_dask_is_not_imported_for_other_matrices():
 # Each imports only from those before it.
 PYTHON_LAYERS = [
     *("_types", "_kernels", "_machine", "_validation", "_options", "_reporting", "_design"),
-    *("_prediction", "_plot", "_results", "_problem", "_solver", "_api", "_estimators"),
+    *(
+        "_matrices",
+        "_penalties",
+        "_prediction",
+        "_plot",
+        "_results",
+        "_problem",
+        "_solver",
+        "_api",
+        "_estimators",
+    ),
     "linear_model",
 ]
 CYTHON_LAYERS = ["base", "block", "loss", "penalty", "linsys", "newton", "sieve"]

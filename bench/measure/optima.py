@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-import ppdna
 from bench import judge
 from bench.measure import timing
 from bench.problems.tasks import TARGET
+from bench.solvers import ours
 
 # A looser proof would use up a visible part of the target.
 LOOSEST_PROOF = TARGET / 100
@@ -21,11 +21,11 @@ def with_optima(task, cache):
 
 def _prove(task):
     X, y, l1_ratio = task.X, task.y, task.l1_ratio
-    path = ppdna.solve_path(X, y, task.alphas[task.judged], tol=1e-10, l1_ratio=l1_ratio)
+    path = ours.solve_path(task, task.alphas[task.judged], tol=1e-10)
     optima = []
     for index, solution in zip(task.judged, path, strict=True):
         alpha = task.alphas[index]
-        bound = judge.lower_bound(X, y, alpha, solution.dual, l1_ratio)
+        bound = judge.lower_bound(X, y, alpha, solution.dual, l1_ratio, task.group_size)
         gap = 1 - bound / task.objective(index, solution.coef, solution.intercept)
         if not gap <= LOOSEST_PROOF:
             raise ArithmeticError(f"the optimum at alpha {alpha:g} is only proven to {gap:.1e}")

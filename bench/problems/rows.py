@@ -46,6 +46,15 @@ RACE = [
     *("path/dorothea", *keys("single", "dorothea", "a9a@0.001", "corr:20000:200:0.5")),
 ]
 
+GROUP_SETS = ("gravier", "gisette", "spambase", "basehock")
+GROUP_PATHS = keys("groups-of-5", *GROUP_SETS) + keys("groups-of-50", *GROUP_SETS)
+GROUPED_CLASSES = keys("groups-of-1", "srbct_khan", "usps_zip")
+FUSING = ("fused", "clustered")
+FUSING_PATHS = [f"{kind}/{name}" for name in ("gravier", "paper:4") for kind in FUSING]
+FUSING_SINGLES = [f"one-{kind}/gravier@0.1" for kind in FUSING]
+FUSING_GROWTH = [f"growth-{kind}/corr:200:2000:0.3@0.1" for kind in FUSING]
+PENALTIES = GROUP_PATHS + GROUPED_CLASSES + FUSING_PATHS + FUSING_SINGLES + FUSING_GROWTH
+
 RIDGE = keys(
     "ridge",
     *("breast_cancer", "digits", "colon", "gisette", "srbct_khan", "usps_zip", "spambase", "a9a"),

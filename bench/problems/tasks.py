@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ class Task:
     l1_ratio: float = 1.0
     alpha_max: float = np.inf
     optima: dict = field(default_factory=dict)
+    group_size: int = 0  # of the group lasso, if that is the penalty
 
     @classmethod
     def single(cls, X, y, fraction=None):
@@ -32,9 +34,10 @@ class Task:
         return cls(X, y, np.array([(fraction or SINGLE_FRACTION) * largest]), 1.0, largest)
 
     @classmethod
-    def path(cls, X, y, end=None, l1_ratio=1.0):
-        largest = judge.alpha_max(X, y, l1_ratio)
-        return cls(X, y, largest * np.geomspace(1, end or PATH_END, PATH_LENGTH), l1_ratio, largest)
+    def path(cls, X, y, end=None, l1_ratio=1.0, group_size=0):
+        largest = judge.alpha_max(X, y, l1_ratio, group_size)
+        alphas = largest * np.geomspace(1, end or PATH_END, PATH_LENGTH)
+        return cls(X, y, alphas, l1_ratio, largest, group_size=group_size)
 
     @classmethod
     def ridge(cls, X, y, C=None):
@@ -59,7 +62,8 @@ class Task:
     def objective(self, index, coef, intercept):
         # With X and the answer both in float32, the judge would round away what it looks for.
         coef = np.asarray(coef, dtype=np.float64)
-        return judge.objective(self.X, self.y, self.alphas[index], coef, intercept, self.l1_ratio)
+        model = self.l1_ratio, self.group_size
+        return judge.objective(self.X, self.y, self.alphas[index], coef, intercept, *model)
 
     def assess(self, answer):
         """Judge `answer`, a function from an alpha's index to (coef, intercept)."""
@@ -80,4 +84,5 @@ KINDS = {
     "path": Task.path,
     "multinomial": Task.path,
     "enet": lambda X, y, end: Task.path(X, y, end, l1_ratio=0.5),
+    **{f"groups-of-{size}": partial(Task.path, group_size=size) for size in (1, 5, 50)},
 }

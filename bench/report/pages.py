@@ -14,6 +14,7 @@ BLOCKS = {
     "survey": speed.survey,
     "dropin": speed.dropin,
     "dropin-headline": speed.dropin_headline,
+    "penalties": speed.penalties,
     "predict": speed.predict,
     "threads": speed.threads,
     "shapes": speed.shapes,

@@ -100,6 +100,23 @@ def dropin(records):
     )
 
 
+def penalties(records):
+    groups = {
+        "group paths": ratios_of(records, rows.GROUP_PATHS),
+        "grouped multinomial paths": ratios_of(records, rows.GROUPED_CLASSES),
+    }
+    raced = rows.GROUP_PATHS + rows.GROUPED_CLASSES + rows.FUSING_SINGLES
+    costs = {"ms": time_of("ppdna"), "the lasso, ms": time_of("lasso"), "cost": ratio_of("cost")}
+    growth = {"ms": time_of("ppdna"), "MB": memory_of("ppdna")}
+    growth |= {"10x columns, ms": time_of("10x columns"), "and MB": memory_of("10x columns")}
+    return _paragraphs(
+        tables.summary_table(groups),
+        row_table(records, raced, {**AGAINST_PEERS, "ratio": ratio_of()}),
+        row_table(records, rows.FUSING_PATHS, costs),
+        row_table(records, rows.FUSING_GROWTH, growth),
+    )
+
+
 def predict(records):
     groups = {}
     for key in rows.PREDICT:

@@ -30,6 +30,8 @@ UNLIMITED = 10**7
 def entrants(task):
     """The peers that can solve the task, with the likely winners first."""
     is_sparse, (m, n) = sparse.issparse(task.X), task.X.shape
+    if task.group_size:
+        return [ADELIE] if is_sparse or len(np.unique(task.y)) > 2 else [ADELIE, SKGLM_GROUPS]
     by_path = path_solvers(task)
     if len(np.unique(task.y)) > 2:
         return by_path
@@ -89,6 +91,21 @@ def fit_skglm(task, tolerance):
     return answers.__getitem__
 
 
+def fit_skglm_groups(task, tolerance):
+    n = task.X.shape[1]
+    starts = np.r_[np.arange(0, n, task.group_size), n].astype(np.int32)
+    groups = starts, np.arange(n, dtype=np.int32)
+    datafit = skglm.datafits.LogisticGroup(*groups)
+    solver = skglm.solvers.GroupProxNewton(tol=tolerance, max_iter=1000, fit_intercept=True)
+    point, answers = np.zeros(n + 1), []
+    for alpha in task.alphas:
+        penalty = skglm.penalties.WeightedGroupL2(alpha, np.sqrt(np.diff(starts)), *groups)
+        margins = task.X @ point[:n] + point[n]
+        point = solver.solve(task.X, task.y, datafit, penalty, point.copy(), margins)[0]
+        answers.append((point[:n], point[n]))
+    return answers.__getitem__
+
+
 def _glmnet_model(task, tolerance, alphas, **settings):
     return glmnet.LogitNet(
         alpha=task.l1_ratio,
@@ -129,9 +146,13 @@ def _adelie_arguments(task, tolerance):
         "early_exit": False,
         "progress_bar": False,
     }
+    if task.group_size > 1:
+        arguments["groups"] = np.arange(0, task.X.shape[1], task.group_size)
     if len(classes) == 2:
         return {**arguments, "glm": adelie.glm.binomial((task.y > 0).astype(float))}
     loss = adelie.glm.multinomial((task.y[:, None] == classes).astype(float))
+    if task.group_size:
+        return {**arguments, "glm": loss, "penalty": np.ones(task.X.shape[1])}
     return {**arguments, "glm": loss, "groups": _GroupForEachCoefficient(task.X.shape[1])}
 
 
@@ -233,6 +254,12 @@ def _prepare_skglm(task):
     return task
 
 
+def _prepare_skglm_groups(task):
+    X, y = problems.load("corr:60:40:0.1")
+    fit_skglm_groups(Task.path(X, y, 0.9, group_size=5), 1e-3)
+    return task
+
+
 def _prepare_liblinear(task):
     _compile(fit_liblinear, True)
     return task.in_row_order()
@@ -243,6 +270,9 @@ BLITZ = Peer("blitz", "blitzl1", fit_blitz, decades(1, 12))
 GLMNET = Peer("glmnet", "python-glmnet", fit_glmnet, decades(4, 16))
 PYBIGLASSO = Peer("pybiglasso", "pybiglasso", fit_pybiglasso, decades(2, 16))
 SKGLM = Peer("skglm", "skglm", fit_skglm, decades(2, 12), _prepare_skglm)
+SKGLM_GROUPS = Peer(
+    "skglm-groups", "skglm", fit_skglm_groups, decades(2, 12), _prepare_skglm_groups
+)
 LIBLINEAR = Peer(
     "liblinear", "liblinear-official", fit_liblinear, decades(1, 12), _prepare_liblinear
 )

@@ -14,8 +14,13 @@ cdef extern from "simd/simd.h" nogil:
         ELEMENT_FLOAT32
         ELEMENT_INT8
         ELEMENT_UINT8
+        ELEMENT_CALLS
         PANEL_WIDTH
         MIXED_SWEEPS
+
+    ctypedef struct Calls:
+        const uint8_t* bytes
+        double fill
 
     ctypedef struct Coordinate:
         float* values
@@ -43,7 +48,7 @@ cdef extern from "simd/simd.h" nogil:
 
     ctypedef struct Loops:
         const char* name
-        MatrixLoops matrix[4]
+        MatrixLoops matrix[5]
 
         double dot(idx, const double*, const double*) noexcept nogil
         double sum(idx, const double*) noexcept nogil
@@ -84,6 +89,7 @@ cdef extern from "simd/simd.h" nogil:
         void mix32(idx, float**, const double*, float*) noexcept nogil
         void pack(Coordinate*, const double*, double, const float*) noexcept nogil
         void sweep(Coordinate*, idx, double*, float*, Sweep*) noexcept nogil
+        double mean_call(idx, const uint8_t*) noexcept nogil
         void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
                       float*) noexcept nogil
 

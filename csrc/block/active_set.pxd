@@ -26,6 +26,16 @@ cdef class ActiveSet:
     cdef double* lower
     cdef double* upper
     cdef double* tolerance
+    # A penalty may tie variables into sets. `label`, `share` and `bend` are over all variables.
+    cdef idx n_sets
+    cdef idx* label        # the set of each active variable, or -1
+    cdef bint is_merged    # Either a set has one unknown, of which each variable is a `share`,
+    cdef double* share
+    cdef bint is_bent      # or its block of R is diag(ridge) - bend bend'.
+    cdef double* bend
+    cdef double* level     # of each set: bend . x where the penalty was linearized
+    cdef double* slack     # and 1 - bend' diag(ridge)^-1 bend
+    cdef double* set_sums
     cdef idx* slots        # the column of each active variable
     cdef idx* class_start  # class k owns the entries from class_start[k] to class_start[k + 1]
     cdef idx* place        # of each variable in the active set, or -1
@@ -36,12 +46,17 @@ cdef class ActiveSet:
     cdef double* spread    # a vector over all variables
 
     cdef int load(self, Block block, idx K) except -1
+    cdef int make_room_for_sets(self) except -1 nogil
     cdef void index(self) noexcept nogil
     cdef idx count(self, idx k) noexcept nogil
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void add_margins(self, const double* w, double* out) noexcept nogil
     cdef void correlate(self, const double* v, double* out) noexcept nogil
     cdef void add_to(self, double* x, double step, const double* change) noexcept nogil
+    cdef void add_ridge_product(self, const double* x, double* out) noexcept nogil
+    cdef void ridge_gradient(self, const double* x, const double* image, double* out) noexcept nogil
+    cdef void solve_ridge(self, const double* right, double* out) noexcept nogil
+    cdef void apply_jacobian(self, const double* direction, double* out) noexcept nogil
     cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil
     cdef double cg_step_cost(self) noexcept nogil
     cdef double gram_cost(self) noexcept nogil

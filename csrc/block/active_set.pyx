@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from .block cimport Block
 from .loops cimport idx
-from .memory cimport Arena, clear
+from .memory cimport Arena, clear, copy
 from .tiles cimport shared_copy
 
 # Costs are in entries of a block read once. A product of matrices does this many multiply-adds,
@@ -25,10 +25,19 @@ cdef class ActiveSet:
         self.block, self.arena = block, Arena()
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
+        self.label, self.is_merged, self.is_bent = NULL, False, False
         self.has_edges, self.lower = self.arena.flags(n), self.arena.doubles(3 * n)
         self.upper, self.tolerance = self.lower + n, self.lower + 2 * n
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
         self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
+
+    cdef int make_room_for_sets(self) except -1 nogil:
+        cdef idx n = self.K * self.n_columns
+        if self.label == NULL:
+            with gil:
+                self.label, self.share = self.arena.indices(n), self.arena.doubles(5 * n)
+            self.bend, self.level = self.share + n, self.share + 2 * n
+            self.slack, self.set_sums = self.share + 3 * n, self.share + 4 * n
 
     cdef void index(self) noexcept nogil:
         cdef idx k, at = 0
@@ -90,6 +99,86 @@ cdef class ActiveSet:
         cdef idx j
         for j in range(self.size):
             x[self.variables[j]] += step * change[j]
+
+    cdef void add_ridge_product(self, const double* x, double* out) noexcept nogil:
+        """out += R x"""
+        cdef idx at, j, label = -1
+        cdef double total = 0
+        for at in range(self.size):
+            out[at] += self.ridge[at] * x[at]
+        if not self.is_bent:
+            return
+        clear(self.n_sets, self.set_sums)
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] != label:  # a set's variables mostly follow one another
+                self.set_sums[max(label, 0)] += total
+                label, total = self.label[j], 0
+            if label >= 0:
+                total += self.bend[j] * x[at]
+        self.set_sums[max(label, 0)] += total
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] >= 0:
+                out[at] -= self.bend[j] * self.set_sums[self.label[j]]
+
+    cdef void ridge_gradient(self, const double* x, const double* image,
+                             double* out) noexcept nogil:
+        """out = R (x - w+), for x and image over all variables.
+
+        The bends count from their levels, since w+ may be so far out along them as to cancel.
+        """
+        cdef idx at, j
+        for at in range(self.size):
+            out[at] = self.ridge[at] * (x[self.variables[at]] - image[self.variables[at]])
+        if not self.is_bent:
+            return
+        copy(self.n_sets, self.level, self.set_sums)
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] >= 0:
+                self.set_sums[self.label[j]] -= self.bend[j] * x[j]
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] >= 0:
+                out[at] += self.bend[j] * self.set_sums[self.label[j]]
+
+    cdef void solve_ridge(self, const double* right, double* out) noexcept nogil:
+        """out = R^-1 right, by Sherman and Morrison's formula. out may be right."""
+        cdef idx at, j
+        for at in range(self.size):
+            out[at] = right[at] / self.ridge[at]
+        if not self.is_bent:
+            return
+        clear(self.n_sets, self.set_sums)
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] >= 0:
+                self.set_sums[self.label[j]] += self.bend[j] * out[at] / self.slack[self.label[j]]
+        for at in range(self.size):
+            j = self.variables[at]
+            if self.label[j] >= 0:
+                out[at] += self.bend[j] / self.ridge[at] * self.set_sums[self.label[j]]
+
+    cdef void apply_jacobian(self, const double* direction, double* out) noexcept nogil:
+        """The linear map that the set describes, on vectors over all variables."""
+        cdef idx at, j
+        clear(self.K * self.n_columns, out)
+        if not self.is_merged:
+            for at in range(self.size):
+                self.spread[at] = direction[self.variables[at]]
+            self.solve_ridge(self.spread, self.spread)
+            self.add_to(out, 1, self.spread)
+            return
+        clear(self.n_sets, self.set_sums)
+        clear(self.n_sets, self.slack)
+        for at in range(self.size):
+            j = self.variables[at]
+            self.set_sums[self.label[j]] += self.share[j] * direction[j]
+            self.slack[self.label[j]] += self.share[j] * self.ridge[at] * self.share[j]
+        for at in range(self.size):
+            j = self.variables[at]
+            out[j] = self.share[j] * self.set_sums[self.label[j]] / self.slack[self.label[j]]
 
     cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil:
         """Solve along the directions that move all classes of a column alike, and add that to out.

@@ -33,3 +33,4 @@ cdef class Columns:
     cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil
     cdef double center_for(self, double mean, double spread) noexcept
     cdef bint stays_narrow(self, idx size, double center, double spread) noexcept
+    cdef void keep_slots(self, const idx* slots, idx count) noexcept

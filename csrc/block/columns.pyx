@@ -7,10 +7,10 @@ column of ones like the rest.
 
 from cpython.mem cimport PyMem_RawFree
 from libc.math cimport fabs, hypot
-from libc.stdint cimport int8_t
-from libc.string cimport memset
+from libc.stdint cimport int8_t, uint8_t
+from libc.string cimport memcpy, memset
 
-from .loops cimport ELEMENT_FLOAT64, ELEMENT_INT8, element, idx, kind_of
+from .loops cimport ELEMENT_CALLS, ELEMENT_FLOAT64, ELEMENT_INT8, Calls, element, idx, kind_of
 from .memory cimport allocate
 
 # A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
@@ -92,9 +92,12 @@ cdef class Columns:
 
     def keep(self, const idx[::1] slots):
         """Drop every column but those at the ascending `slots`."""
+        self.keep_slots(&slots[0] if slots.shape[0] else NULL, slots.shape[0])
+
+    cdef void keep_slots(self, const idx* slots, idx count) noexcept:
         cdef idx j, kept = 0
         for j in range(self.size):
-            if kept < slots.shape[0] and slots[kept] == j:
+            if kept < count and slots[kept] == j:
                 self.columns[kept] = self.columns[j]
                 kept += 1
             else:
@@ -170,6 +173,34 @@ cdef class Columns:
                 for i in range(start, start + count):
                     out[rows[i]] = values[i]
                 self.subtract_center(self.size - 1, means[j], spreads[j])
+
+    def append_genotypes(self, const uint8_t[:, ::1] packed, const double[::1] fills,
+                         const idx[::1] positions, const double[::1] means,
+                         const double[::1] spreads):
+        """`append_dense` for variants, which are copied as they are packed."""
+        cdef Calls* calls
+        cdef double center
+        cdef idx j
+        self.reserve(self.size + positions.shape[0], False)
+        for j in range(positions.shape[0]):
+            calls = <Calls*> allocate(sizeof(Calls) + packed.shape[1])
+            memcpy(calls + 1, &packed[positions[j], 0], packed.shape[1])
+            calls[0] = Calls(<uint8_t*> (calls + 1), fills[positions[j]])
+            center = self.center_for(means[j], spreads[j])
+            self.push(Column(calls, NULL, self.m, ELEMENT_CALLS, True, center,
+                             hypot(spreads[j], means[j] - center)))
+
+    def append_borrowed(self, Columns lender, const idx[::1] slots, const double[::1] means,
+                        const double[::1] spreads):
+        """Read columns of another block in place, with its centres. It must not drop them."""
+        cdef Column column
+        cdef idx j
+        self.reserve(self.size + slots.shape[0], lender.n_sparse > 0)
+        self.lenders[id(lender)] = lender
+        for j in range(slots.shape[0]):
+            column = lender.columns[slots[j]]
+            column.owned, column.norm = False, hypot(spreads[j], means[j] - column.center)
+            self.push(column)
 
     @property
     def entries(self):

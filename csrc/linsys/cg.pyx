@@ -3,7 +3,7 @@
 cimport cython
 
 from .active_set cimport ActiveSet
-from .goal cimport Goal, Step, change_in_margins
+from .goal cimport Goal, Step, change_in_margins, forcing
 from .gram cimport Gram
 from .loops cimport idx, simd
 from .loss cimport Loss
@@ -37,9 +37,12 @@ cdef class ConjugateGradients:
             if self.n_steps == 0:  # no more than Newton's quadratic convergence can use
                 target = min(self.energy / 4, max(
                     step.accuracy, self.energy * min(0.01, 10 * self.energy / step.objective)))
-            if self.try_to_finish(step, target):
+                if not self.gram.has_the_ridge:  # the residual will stay in the variables
+                    target = self.energy * max(forcing(self.energy, step), 1e-5)
+            if self.gram.has_the_ridge and self.try_to_finish(step, target):
                 break
-            if not self.advance(step) or self.n_steps == MOST_STEPS:
+            if (not self.gram.has_the_ridge and self.energy <= target
+                    or not self.advance(step) or self.n_steps == MOST_STEPS):
                 step.anew = False
                 break
         self.gram.wasted += self.n_steps * (self.active.cg_step_cost() + r * r)
@@ -62,6 +65,8 @@ cdef class ConjugateGradients:
             # Loosely while the active set may change. At the end only the residual widens the gap.
             if self.n_steps == 0:
                 target = self.energy * (0.01 if self.energy > 10 * step.accuracy else 3e-4)
+                if self.active.is_bent:  # each step also turns the groups, so fewer are better
+                    target = self.energy * max(forcing(self.energy, step), 1e-5)
             if self.energy <= target and goal.allows_stop(
                     self.active, self.residual, self.decrement, self.product, self.image):
                 break
@@ -94,7 +99,7 @@ cdef class ConjugateGradients:
 
     cdef bint advance(self, Step* step) noexcept nogil:
         """One step. False if there is nothing left to gain."""
-        cdef idx r = self.active.size, j
+        cdef idx r = self.active.size
         cdef double* search = self.search
         cdef double curvature, length
         if self.n_steps == 0:
@@ -105,8 +110,7 @@ cdef class ConjugateGradients:
         self.active.multiply(search, self.image)
         self.loss.visit(<TileTask> ConjugateGradients.weigh_image, <void*> self, step, 0)
         self.active.correlate(self.weighted, self.product)
-        for j in range(r):
-            self.product[j] += self.active.ridge[j] * search[j]
+        self.active.add_ridge_product(search, self.product)
         curvature = simd.dot(r, search, self.product)
         if not (curvature > 0 and self.energy > 0):
             return False
@@ -170,12 +174,12 @@ cdef class ConjugateGradients:
 
     cdef double ridge_energy(self, Step* step) noexcept nogil:
         """(x - w+)' R (x - w+). Leaves R (x - w+) in `product`."""
-        cdef double result = 0, change
-        cdef idx j
-        for j in range(self.active.size):
-            change = step.x[self.active.variables[j]] - step.image[self.active.variables[j]]
-            self.product[j] = self.active.ridge[j] * change
-            result += self.product[j] * change
+        cdef double result = 0
+        cdef idx at, j
+        self.active.ridge_gradient(step.x, step.image, self.product)
+        for at in range(self.active.size):
+            j = self.active.variables[at]
+            result += self.product[at] * (step.x[j] - step.image[j])
         return result
 
     cdef void form_diagonal(self, const double* hessian, bint wide) noexcept nogil:

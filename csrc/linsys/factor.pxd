@@ -12,6 +12,9 @@ cdef class Factor:
     cdef double* diagonal  # of G
     cdef double* ridge
     cdef double* vector
+    cdef bint is_bent      # whether the next factorization takes off bend bend' within each label
+    cdef double* bend
+    cdef idx* label
     cdef idx* members      # the variable of each row, or -1 for one that is to leave
 
     cdef int reserve(self, idx capacity) except -1

@@ -21,7 +21,7 @@ cdef class Factor:
         cdef Arena arena = Arena()
         cdef idx j, stride = (capacity + 7) // 16 * 16 + 8  # never a power of two: those thrash
         cdef double* matrix = arena.doubles(capacity * stride)
-        cdef double* vectors = arena.doubles(3 * capacity)
+        cdef double* vectors = arena.doubles(4 * capacity)
         cdef idx* members = arena.indices(capacity)
         for j in range(self.size):
             copy(self.size, self.matrix + j * self.stride, matrix + j * stride)
@@ -29,6 +29,7 @@ cdef class Factor:
             members[j] = self.members[j]
         self.arena, self.capacity, self.stride = arena, capacity, stride
         self.matrix, self.members = matrix, members
+        self.bend, self.label = vectors + 3 * capacity, arena.indices(capacity)
         self.diagonal, self.ridge, self.vector = vectors, vectors + capacity, vectors + 2 * capacity
 
     cdef void mirror(self, idx row_step, idx column_step) noexcept nogil:
@@ -53,12 +54,16 @@ cdef class Factor:
     cdef bint factorize(self, bint restore) noexcept nogil:
         """Where rounding defeats the ridge, a larger one leaves a good preconditioner."""
         cdef double jitter = 0
-        cdef idx j
+        cdef idx j, i
         while jitter < 1:
             if restore:
                 self.mirror(self.stride, 1)
             for j in range(self.size):
                 self.matrix[j * self.stride + j] = self.diagonal[j] * (1 + jitter) + self.ridge[j]
+                for i in range(j, self.size if self.is_bent and self.label[j] >= 0 else 0):
+                    if self.label[i] == self.label[j]:
+                        self.matrix[j * self.stride + i] -= (
+                            (1 - jitter) * self.bend[i] * self.bend[j])
             if cholesky(self.size, self.matrix, self.stride):
                 return True
             jitter, restore = max(100 * jitter, 1e-14), True

@@ -65,13 +65,10 @@ cdef class Descent(Goal):
         self.minds_width, self.effort = True, 3
 
     cdef bint allows_stop(self, ActiveSet active, const double* residual, double decrement,
-                          double* _spare, double* _spare_margins) noexcept nogil:
+                          double* spare, double* _spare_margins) noexcept nogil:
         # A residual e costs psi's model at most e' R^-1 e, out of the decrement.
-        cdef double cost = 0
-        cdef idx j
-        for j in range(active.size):
-            cost += residual[j] / active.ridge[j] * residual[j]
-        return cost <= 0.01 * decrement
+        active.solve_ridge(residual, spare)
+        return simd.dot(active.size, residual, spare) <= 0.01 * decrement
 
 
 @cython.final
@@ -94,10 +91,7 @@ cdef class PaperStep(Descent):
 
     cdef bint allows_stop(self, ActiveSet active, const double* residual, double decrement,
                           double* spare, double* spare_margins) noexcept nogil:
-        cdef idx j
         if not Descent.allows_stop(self, active, residual, decrement, spare, spare_margins):
             return False
-        for j in range(active.size):  # H d + grad psi = A_J R^-1 e
-            spare[j] = residual[j] / active.ridge[j]
-        active.multiply(spare, spare_margins)
+        active.multiply(spare, spare_margins)  # H d + grad psi = A_J R^-1 e
         return sqrt(simd.dot(active.K * active.m, spare_margins, spare_margins)) <= self.limit

@@ -26,6 +26,7 @@ cdef class Gram:
     cdef double trace       # of that
     cdef double scale       # which brings that nearest to the current D
     cdef double staleness   # and their relative distance then
+    cdef bint has_the_ridge  # False if the bends of R have moved since, which leaves a residual
     cdef double wasted      # the cost of CG steps since the factor was new
     cdef double* gathered
     cdef double* spare
@@ -40,5 +41,6 @@ cdef class Gram:
     cdef int append_arrivals(self, idx count, bint by_rotations) except -1 nogil
     cdef int cross(self, idx k, idx own, const idx* slots, idx width, double* out,
                    idx stride) except -1 nogil
+    cdef void take_ridge(self) noexcept nogil
     cdef bint refactor(self) noexcept nogil
     cdef bint renew(self, Step* step) except -1 nogil

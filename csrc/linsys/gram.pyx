@@ -5,6 +5,7 @@ changed little it is a fine preconditioner, at a small share of the cost of a ne
 """
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
@@ -66,6 +67,9 @@ cdef class Gram:
         cdef Turnover change = self.compare()
         cdef double rotations = (change.leaving + change.arriving) * r * r / 2
         cdef bint by_rotations = rotations < factor_cost(r) and change.ridge_ratio < 3
+        if self.active.is_bent:  # an old ridge costs a few CG steps
+            by_rotations &= factor_cost(r) > 3 * (self.active.cg_step_cost() + r * r)
+        self.has_the_ridge = not self.active.is_bent
         cdef double cost = (change.arriving * self.active.work / GRAM_SPEED
                             + (rotations if by_rotations else factor_cost(r)))
         # A stale factor costs about four CG steps for each unit of staleness.
@@ -134,11 +138,18 @@ cdef class Gram:
                 self.active.slots + first, self.active.count(k), slots, width,
                 self.loss.coupling(self.hessian, k, own, self.spare), out + first, stride)
 
+    cdef void take_ridge(self) noexcept nogil:
+        cdef idx row, j
+        self.factor.is_bent, self.has_the_ridge = self.active.is_bent, True
+        for row in range(self.active.size):
+            j = self.factor.members[row]
+            self.factor.ridge[row] = self.active.ridge[self.active.place[j]] / self.scale
+            if self.active.is_bent:
+                self.factor.label[row] = self.active.label[j]
+                self.factor.bend[row] = self.active.bend[j] / sqrt(self.scale)
+
     cdef bint refactor(self) noexcept nogil:
-        cdef idx j, at
-        for j in range(self.factor.size):
-            at = self.active.place[self.factor.members[j]]
-            self.factor.ridge[j] = self.active.ridge[at] / self.scale
+        self.take_ridge()
         return self.factor.factorize(True)
 
     cdef bint renew(self, Step* step) except -1 nogil:
@@ -157,6 +168,6 @@ cdef class Gram:
                 self.cross(other, k, self.active.slots + first, count, columns, stride)
         for j in range(self.active.size):
             self.factor.members[j] = self.active.variables[j]
-            self.factor.ridge[j] = self.active.ridge[j]
+        self.take_ridge()
         self.active.block.spend(factor_cost(self.active.size))
         return self.factor.adopt(self.active.size)

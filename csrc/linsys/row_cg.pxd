@@ -18,6 +18,7 @@ cdef class RowCG:
     cdef double doubt        # in float32, which grows while its steps fall short
     cdef double faint_row    # the share of the mean curvature below which a row is skipped
     cdef idx n_steps         # of the latest solve
+    cdef double expected     # steps in a solve
     cdef double spent        # on products since the preconditioner was formed
     cdef double* factor      # the preconditioner of every class, or NULL
     # Vectors over all variables, which are 0 off the active set.
@@ -36,4 +37,5 @@ cdef class RowCG:
     cdef int renew_preconditioner(self, Step* step) except -1 nogil
     cdef double precondition(self) noexcept nogil
     cdef int multiply(self, double size) except -1 nogil
+    cdef void take_off_bends(self, double trace) noexcept nogil
     cdef double price_of_residual(self) noexcept nogil

@@ -29,7 +29,7 @@ cdef double FEWEST_ROWS = 6, MOST_ROWS = 300
 cdef class RowCG:
     def __init__(self, Loss loss, ActiveSet active, idx largest_gram):
         self.loss, self.active, self.largest_gram = loss, active, largest_gram
-        self.faint_row = FAINT_ROW
+        self.faint_row, self.expected = FAINT_ROW, 20
 
     cdef void review(self, bint helped, bint sufficed) noexcept nogil:
         """A step that is too long may have thrown skipped rows to the wrong side."""
@@ -74,6 +74,8 @@ cdef class RowCG:
         self.n_steps = 0
         while energy > 0 and self.n_steps < MOST_STEPS:
             self.multiply(simd.largest(n, self.search))
+            if self.active.is_bent:
+                self.take_off_bends(step.trace)
             curvature = simd.dot(n, self.search, self.product)
             if not curvature > 0:
                 break
@@ -82,9 +84,11 @@ cdef class RowCG:
             gained += energy * energy / curvature * step.trace
             previous, energy, self.n_steps = energy, self.precondition(), self.n_steps + 1
             if (energy < first_energy * max(3 * forcing(gained, step), 1e-6)
-                    or self.price_of_residual() * step.trace < 10 * step.accuracy):
+                    or not self.active.is_bent
+                    and self.price_of_residual() * step.trace < 10 * step.accuracy):
                 break
             simd.blend(n, 1, self.preconditioned, energy / previous, self.search, self.search)
+        self.expected += (self.n_steps - self.expected) / 4
         self.spent += self.n_steps * self.hessian.cost()
         self.doubt += 0.1 * (self.n_steps == MOST_STEPS)
         for at in range(self.active.size):
@@ -146,6 +150,22 @@ cdef class RowCG:
                 at = k * n + j
                 self.product[at] = (self.mask[at] * size * self.hessian.product[k * stride + j]
                                     + self.ridge[at] * self.search[at])
+
+    cdef void take_off_bends(self, double trace) noexcept nogil:
+        cdef double* sums = self.active.set_sums
+        cdef double bend
+        cdef idx at, j, visit
+        clear(self.active.n_sets, sums)
+        for visit in range(2):
+            for at in range(self.active.size):
+                j = self.active.variables[at]
+                if self.active.label[j] < 0:
+                    continue
+                bend = self.active.bend[j] / self.active.block.columns[self.active.slots[at]].norm
+                if visit == 0:
+                    sums[self.active.label[j]] += bend * self.search[j] / trace
+                else:
+                    self.product[j] -= bend * sums[self.active.label[j]]
 
     cdef double price_of_residual(self) noexcept nogil:
         """Twice what it adds to the gap through the conjugate of the ridge."""

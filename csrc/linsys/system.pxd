@@ -42,3 +42,4 @@ cdef class NewtonSystem:
     cdef void take_margins(self, Tile tile) noexcept nogil
     cdef void add_decrement(self, Tile tile) noexcept nogil
     cdef bint solve_in_samples(self, Step* step) except -1 nogil
+    cdef void add_bends(self, double* matrix, idx stride) noexcept nogil

@@ -22,8 +22,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from .active_set cimport GRAM_SPEED, ActiveSet, factor_cost
-from .blas cimport cholesky, cholesky_solve
-from .block cimport Block
+from .blas cimport add_outer, cholesky, cholesky_solve
+from .block cimport OUTER_PANEL, Block
 from .cg cimport ConjugateGradients
 from .goal cimport Goal, Step, change_in_margins
 from .gram cimport Gram
@@ -38,6 +38,8 @@ cdef enum:
     # A block with so few entries gets exact steps, which cost next to nothing there. Its iterates
     # are then the same whether rows are repeated or weighted.
     TINY_BLOCK = 1800
+    # Sweeps copy the active columns to float32, which more dense entries than this do not repay.
+    LARGEST_DENSE_PACK = 8000000
 
 
 @cython.final
@@ -130,6 +132,8 @@ cdef class NewtonSystem:
         if not (self.active.block.n_sparse or self.loss.m > 20 * self.active.size):
             return False
         self.active.index()
+        if self.active.work > LARGEST_DENSE_PACK and not self.active.block.n_sparse:
+            return False
         self.choose(goal)
         # Each variable that enters costs the others a column of the factor, and often a step.
         self.least_cost *= 1 + min(self.active.size / 100., 3) * (self.active.block.n_sparse > 0)
@@ -141,8 +145,13 @@ cdef class NewtonSystem:
         self.take_change(step, self.cg.search)
 
     cdef bint prefers_rows(self, Method otherwise) noexcept nogil:
-        return self.method == AUTO and not self.tiny and self.rows.doubt < 1 and (
-            self.active.block.by_rows or (otherwise == CG and self.active.together))
+        if self.method != AUTO or self.tiny or self.rows.doubt >= 1 or otherwise == SWEEPS:
+            return False
+        if self.active.block.by_rows or not self.active.together:
+            return self.active.block.by_rows
+        # Its steps cost a third of CG's. A factor of a bent ridge is soon out of date.
+        return otherwise == CG or (self.rows.expected * self.active.cg_step_cost() / 3
+                                   < self.least_cost * (3 if self.active.is_bent else 1))
 
     cdef int solve_by_rows(self, Step* step) except -1 nogil:
         self.cg.begin(step)
@@ -170,7 +179,7 @@ cdef class NewtonSystem:
 
     cdef bint solve_in_samples(self, Step* step) except -1 nogil:
         """(2.17): (I + S A_J R^-1 A_J' S) S^-1 d = S (z - y), with S = D^(1/2)."""
-        cdef idx m = self.loss.m, r = self.active.size, stride = self.gram.factor.stride, i, j
+        cdef idx m = self.loss.m, r = self.active.size, stride = self.gram.factor.stride, i
         cdef double* matrix = self.gram.factor.matrix
         cdef double* root = self.cg.weighted
         cdef double* change = self.cg.search
@@ -179,6 +188,8 @@ cdef class NewtonSystem:
         self.gram.factor.size = 0
         self.active.block.outer(self.active.slots, r, self.active.ridge, matrix, stride,
                                 self.gram.gathered)
+        if self.active.is_bent:
+            self.add_bends(matrix, stride)
         for i in range(m):
             root[i] = sqrt(step.hessian[i])
         for i in range(m):
@@ -190,8 +201,9 @@ cdef class NewtonSystem:
         if not cholesky(m, matrix, stride):
             return False
 
-        for j in range(r):
-            change[j] = step.image[self.active.variables[j]] - step.x[self.active.variables[j]]
+        self.active.ridge_gradient(step.x, step.image, change)
+        self.active.solve_ridge(change, change)
+        simd.blend(r, -1, change, 0, change, change)  # w+ - x
         self.active.multiply(change, d)
         for i in range(m):
             d[i] = root[i] * (d[i] + step.z[i] - step.y[i])
@@ -199,9 +211,26 @@ cdef class NewtonSystem:
         simd.multiply(m, root, d, d)
 
         self.active.correlate(d, self.cg.product)  # x = w+ - R^-1 A_J' d
-        for j in range(r):
-            change[j] -= self.cg.product[j] / self.active.ridge[j]
+        self.active.solve_ridge(self.cg.product, self.cg.product)
+        simd.blend(r, 1, change, -1, self.cg.product, change)
         change_in_margins(step, self.active, change, self.cg.image)
         self.active.add_to(step.x, 1, change)
         simd.blend(m, 1, step.z, 1, self.cg.image, step.z)
         return True
+
+    cdef void add_bends(self, double* matrix, idx stride) noexcept nogil:
+        """R^-1 has a term of rank one for each set, and so A_J R^-1 A_J' has one more column."""
+        cdef idx m = self.loss.m, first = 0, width, at, j, column
+        cdef double coef
+        while first < self.active.n_sets:
+            width = min(<idx> OUTER_PANEL, self.active.n_sets - first)
+            clear(m * width, self.gram.gathered)
+            for at in range(self.active.size):
+                j = self.active.variables[at]
+                column = self.active.label[j] - first
+                if 0 <= column < width:
+                    coef = self.active.bend[j] / self.active.ridge[at] / sqrt(
+                        self.active.slack[first + column])
+                    self.active.block.combine(&j, &coef, 1, self.gram.gathered + column * m)
+            add_outer(m, width, self.gram.gathered, matrix, stride)
+            first += width

@@ -1,6 +1,7 @@
 from .goal cimport Goal
 from .iterates cimport Iterates, Primal
 from .loops cimport idx
+from .merged cimport MergedSystem
 from .tiles cimport Tile
 
 cpdef enum Outcome:
@@ -19,6 +20,7 @@ cdef enum:
 
 
 cdef class Newton(Iterates):
+    cdef MergedSystem merged
     cdef Goal goal
     cdef bint stop_on_kkt
     cdef double armijo, backtrack

@@ -13,6 +13,7 @@ from .iterates cimport Iterates, Primal
 from .loops cimport idx, simd
 from .loss cimport Loss
 from .memory cimport copy
+from .merged cimport MergedSystem
 from .penalty cimport Penalty
 from .system cimport NewtonSystem
 from .tiles cimport Tile, TileTask, shared_copy
@@ -29,7 +30,7 @@ cdef class Newton(Iterates):
 
     def load(self, Block block, Penalty penalty, kept, bint with_past):
         Iterates.load(self, block, penalty, kept, with_past)
-        self.piece = self.sized.doubles(penalty.size)
+        self.piece, self.merged = self.sized.doubles(penalty.size), MergedSystem(self.system)
 
     @property
     def n_active(self):
@@ -71,6 +72,8 @@ cdef class Newton(Iterates):
 
     cdef int linearize(self, const double* anchor) except -1 nogil:
         """Choose the element of the generalized Hessian: the active set, and its ridge."""
+        self.form_hessian()
+        self.proximal.curvature = self.trace / self.loss.K
         copy(self.penalty.size, self.dual.image, self.piece)
         self.penalty.linearize(self.proximal, self.dual.g, anchor, self.piece, self.system.active)
         self.system.active.is_enclosed = False
@@ -94,7 +97,8 @@ cdef class Newton(Iterates):
             self.dual.y, self.piece, self.candidate.w, self.candidate.z, self.direction,
             self.spare_samples, self.hessian, self.trace, self.offset, anew,
             0.04 * self.criteria.tol * self.primal.objective, self.primal.objective)
-        cdef double decrement = self.system.solve(&step, goal)
+        cdef double decrement = (self.merged.solve(&step, goal) if self.system.active.is_merged
+                                 else self.system.solve(&step, goal))
         self.margins_are_new = step.anew
         return decrement
 

@@ -7,7 +7,7 @@ multiply the error of an inexact one by sigma.
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
 from .block cimport Block
 from .flat cimport center_classes, hold_one_class
@@ -102,7 +102,8 @@ cdef class TunedNewton(Newton):
         cdef bint any_stopped
         cdef idx attempt
         for attempt in range(MOST_SOLVES):
-            self.evaluate_psi(&self.dual)
+            if self.penalty.has_boxes:  # any other finds its piece without the prox
+                self.evaluate_psi(&self.dual)
             self.choose_piece(base.w)
             if not 0 <= self.solve_system(base, self.quick, self.has_slack()) < INFINITY:
                 return False
@@ -124,10 +125,10 @@ cdef class TunedNewton(Newton):
 
     cdef int choose_piece(self, const double* anchor) except -1 nogil:
         self.linearize(anchor)
-        if self.has_slack() and self.system.prefers_sweeps(self.quick):
-            self.system.active.is_enclosed = self.penalty.enclose(
-                self.proximal, self.dual.g, anchor, self.piece, self.system.active,
-                0.6 * self.criteria.tol * self.primal.objective)
+        if self.penalty.has_boxes and self.has_slack() and self.system.prefers_sweeps(self.quick):
+            self.system.active.is_enclosed = True
+            self.penalty.enclose(self.proximal, self.dual.g, anchor, self.piece, self.system.active,
+                                 0.6 * self.criteria.tol * self.primal.objective)
         # An iterative method stops short of the flat directions anyway.
         if self.minds_flat and not (self.system.active.is_enclosed
                                     or self.system.last_method in (CG, ROWS)):
@@ -167,12 +168,9 @@ cdef class TunedNewton(Newton):
 
     cdef void move_candidate(self, double step) noexcept nogil:
         """Along `first_change`, whose margins are in `spare_samples`."""
-        cdef idx j
-        self.penalty.move(self.primal.w, step, self.first_change, self.candidate.w)
-        for j in range(self.penalty.size):  # what an edge cut off
-            self.spare[j] = self.candidate.w[j] - (self.primal.w[j] + step * self.first_change[j])
-            if fabs(self.spare[j]) <= 2 * DBL_EPSILON * fabs(self.candidate.w[j]):
-                self.spare[j] = 0
+        copy(self.penalty.size, self.primal.w, self.candidate.w)
+        simd.blend(self.penalty.size, step, self.first_change, 0, self.first_change, self.spare)
+        self.penalty.extend(self.candidate.w, self.spare)
         shared_blend(self.loss.team, self.loss.size, 1, self.primal.z, step, self.spare_samples,
                      self.candidate.z)
         self.system.active.add_margins(self.spare, self.candidate.z)

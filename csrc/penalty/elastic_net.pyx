@@ -10,12 +10,8 @@ from .active_set cimport ActiveSet
 from .block cimport Block
 from .loops cimport idx
 from .penalty cimport (
-    CURVED, FLAT, LINEAR, OTHER, DualTerms, Penalty, Proximal, Shape, soft_threshold,
+    CURVED, FAINT, FLAT, LINEAR, OTHER, DualTerms, Penalty, Proximal, Shape, soft_threshold,
 )
-
-# A penalty below this share of the objective, for each unit of margin, is treated as none in the
-# dual point. The bound stays true, and loses about that share.
-cdef double FAINT = 1e-11
 
 # An enclosed set takes the variables whose |g| is this share of its limit.
 cdef double NEAR = 0.8
@@ -77,7 +73,7 @@ cdef class ElasticNet(Penalty):
         Penalty.__init__(self, block, K)
         self.terms = <Term*> self.arena.take(self.size * sizeof(Term))
         self.side, self.stopped = self.arena.doubles(self.size), self.arena.flags(self.size)
-        self.is_smooth = True
+        self.is_smooth = self.has_boxes = True
         for j in range(block.size):
             column = columns[j]
             term = Term(0, 0, -INFINITY, INFINITY, block.columns[j].norm, 1)
@@ -174,7 +170,7 @@ cdef class ElasticNet(Penalty):
             count += 1
         active.size = count
 
-    cdef bint enclose(self, Proximal proximal, const double* g, const double* anchor,
+    cdef void enclose(self, Proximal proximal, const double* g, const double* anchor,
                       double* image, ActiveSet active, double allowance) noexcept nogil:
         cdef idx j, at = 0
         cdef double step, l1_part = 0, weight_norm = 1, share = 2 * allowance / active.size
@@ -199,7 +195,6 @@ cdef class ElasticNet(Penalty):
                 sqrt(share * self.alpha * term.l2), 0.3 * allowance * term.norm / weight_norm)
             at += 1
         active.size = at
-        return True
 
     cdef inline double nearest(self, idx j, double w, double side) noexcept nogil:
         """The nearest point to w on the given side of the kink, and inside the bounds."""

@@ -2,8 +2,14 @@ from libc.math cimport copysign, fabs
 from libc.stdint cimport uint8_t
 
 from .active_set cimport ActiveSet
+from .block cimport Block
 from .loops cimport idx
 from .memory cimport Arena
+
+# A penalty below this share of the objective, for each unit of margin, is treated as none in the
+# dual point. The bound stays true, and loses about that share.
+cdef extern from *:
+    const double FAINT "1e-11"
 
 cdef struct DualTerms:
     double scale          # u times this is feasible for every variable that is not free
@@ -23,6 +29,7 @@ cdef enum Shape:
 cdef struct Proximal:     # the term |w - center|_M^2 / (2 sigma)
     double* center
     double sigma
+    double curvature      # of the loss along a column of norm 1, as a guide to lengths
 
 cdef struct Batch:        # dual points for several alphas, and their products with some of X
     idx size, n
@@ -42,10 +49,12 @@ cdef inline double soft_threshold(double x, double threshold) noexcept nogil:
 cdef class Penalty:
     cdef readonly idx size
     cdef readonly idx n_free
+    cdef bint has_boxes  # whether each of its pieces is a box
     cdef bint is_smooth  # whether no variable has a kink, so that any g can be paid for
     cdef idx K, n_columns
     cdef public double alpha
     cdef Arena arena
+    cdef Block block
 
     cdef double value(self, const double* w) noexcept nogil
     cdef double prox(self, Proximal term, const double* g, double* out) noexcept nogil
@@ -53,7 +62,7 @@ cdef class Penalty:
     cdef double remeasure(self, const double* norms) noexcept nogil
     cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
                        ActiveSet active) except -1 nogil
-    cdef bint enclose(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef void enclose(self, Proximal term, const double* g, const double* anchor, double* image,
                       ActiveSet active, double allowance) noexcept nogil
     cdef bint confine(self, ActiveSet active, double* w) noexcept nogil
     cdef void release(self) noexcept nogil

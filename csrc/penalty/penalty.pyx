@@ -17,13 +17,24 @@ cdef class Penalty:
 
     def __init__(self, Block block, idx K):
         self.K, self.n_columns, self.size, self.arena = K, block.size, K * block.size, Arena()
+        self.block = block
 
     def evaluate(self, const double[::1] w):
         """The penalty at w, which must be in its domain."""
         return self.value(&w[0]) if self.size else 0.0
 
     def evaluate_prox(self, double[::1] center, double sigma, const double[::1] g, double[::1] out):
-        return self.prox(Proximal(&center[0], sigma), &g[0], &out[0])
+        return self.prox(Proximal(&center[0], sigma, 1), &g[0], &out[0])
+
+    def apply_jacobian(self, double[::1] center, double sigma, const double[::1] g,
+                       const double[::1] direction, double[::1] out):
+        """out = minus the derivative of the prox in g, along the direction."""
+        cdef ActiveSet active = ActiveSet()
+        cdef Proximal term = Proximal(&center[0], sigma, 1)
+        active.load(self.block, self.K)
+        self.prox(term, &g[0], &out[0])
+        self.linearize(term, &g[0], NULL, &out[0], active)
+        active.apply_jacobian(&direction[0], &out[0])
 
     # The prox.
 
@@ -50,18 +61,18 @@ cdef class Penalty:
                        ActiveSet active) except -1 nogil:
         """Write the Jacobian of the prox in g into `active`, as -R^-1 on the active set.
 
-        `image` comes in as the prox. Given an `anchor`, the piece is the anchor's as far as that
-        can move, what `confine` has stopped stays stopped, and `image` follows.
+        `image` comes in as the prox, unless there is an anchor and the pieces are no boxes.
+        Given an `anchor`, the piece is the anchor's as far as that can move, what `confine` has
+        stopped stays stopped, and `image` follows.
         """
 
-    cdef bint enclose(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef void enclose(self, Proximal term, const double* g, const double* anchor, double* image,
                       ActiveSet active, double allowance) noexcept nogil:
         """Describe the latest piece as a box, for a solver that can stay inside one.
 
         Variables that are near entering join the set, which must have been indexed. Residuals
-        within the tolerances cost the gap about `allowance`. False if the piece is no box.
+        within the tolerances cost the gap about `allowance`. Only if it `has_boxes`.
         """
-        return False
 
     cdef bint confine(self, ActiveSet active, double* w) noexcept nogil:
         """Stop w at the edges of the latest piece, and say if that moved it."""

@@ -7,10 +7,17 @@
 #define PPDNA_SIMD_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 typedef ptrdiff_t idx;
 
-enum { ELEMENT_FLOAT64, ELEMENT_FLOAT32, ELEMENT_INT8, ELEMENT_UINT8, N_ELEMENT_TYPES };
+enum { ELEMENT_FLOAT64, ELEMENT_FLOAT32, ELEMENT_INT8, ELEMENT_UINT8, ELEMENT_CALLS, N_ELEMENTS };
+
+/* A column of ELEMENT_CALLS: packed genotypes, and the value of a missing one. */
+typedef struct {
+    const uint8_t *bytes;
+    double fill;
+} Calls;
 
 /* Vectors in one sparse product: a row of the panel fills one cache line. */
 enum { PANEL_WIDTH = 8 };
@@ -18,7 +25,8 @@ enum { PANEL_WIDTH = 8 };
 /* Columns with more entries than this are unlikely to be in cache, and are worth prefetching. */
 enum { UNCACHED_ENTRIES = 1 << 15 };
 
-/* Loops that read a matrix of one element type. They compute in float64 and add to `out`. */
+/* Loops that read a matrix of one element type. They compute in float64 and add to `out`.
+ * Packed calls have only the first three. */
 typedef struct {
     void (*column_dots)(idx first, idx m, const void *const *columns, idx n, const double *vectors,
                         idx n_vectors, idx vector_stride, double *out, idx out_stride);
@@ -58,7 +66,7 @@ enum { MIXED_SWEEPS = 6 };
 
 typedef struct {
     const char *name;
-    MatrixLoops matrix[N_ELEMENT_TYPES];
+    MatrixLoops matrix[N_ELEMENTS];
 
     double (*dot)(idx n, const double *a, const double *b);
     double (*sum)(idx n, const double *a);
@@ -103,6 +111,7 @@ typedef struct {
     void (*sweep)(Coordinate *coordinates, idx n, double *x, float *e, Sweep *state);
     void (*normal32)(idx count, idx n, idx K, const float *rows, const float *prob,
                      const float *weights, const float *v, float *out, float *spare);
+    double (*mean_call)(idx m, const uint8_t *bytes);
 } Loops;
 
 /* The tables that this CPU can run, slowest first; NULL past the last. */

@@ -26,6 +26,8 @@
 #define TYPED(name) name##_uint8
 #include "matrix.h"
 
+#include "genotypes.h"
+
 #define MATRIX_LOOPS(type)                                                                         \
     {column_dots_##type, combine_##type, widen_##type, narrow_row_##type, row_dots_##type,         \
      column_moments_##type, row_moments_##type, panel_dots_##type}
@@ -33,14 +35,15 @@
 #define DEFINE_TABLE(set)                                                                          \
     const Loops ppdna_loops_##set = {                                                              \
         #set,                                                                                      \
-        {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8)},   \
+        {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8),    \
+         {column_dots_calls, combine_calls, widen_calls, 0, 0, 0, 0, 0}},                          \
         dot, sum, distance, multiply, blend, rotate, raise_peaks, largest,                         \
         logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
         logistic_move,                                                                             \
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
         softmax_hessian_product, raise_to_floor,                                                   \
         dot32, blend32, uncouple32, couple32, narrow32, mix32, pack, sweep,                        \
-        normal32,                                                                                  \
+        normal32, mean_call,                                                                       \
     }
 #define EXPANDED(set) DEFINE_TABLE(set)
 

@@ -1,11 +1,18 @@
 """The full X, behind one interface. Layout, type and location go no further than here."""
 
 from .._types import MatrixLike
-from .base import Design
+from .base import Described, Design
 from .labels import in_column_order, warn_if_misaligned
 from .local import local_design
 
-__all__ = ["Design", "as_design", "in_column_order", "is_dask_collection", "warn_if_misaligned"]
+__all__ = [
+    "Described",
+    "Design",
+    "as_design",
+    "in_column_order",
+    "is_dask_collection",
+    "warn_if_misaligned",
+]
 
 
 def is_dask_collection(X: MatrixLike) -> bool:
@@ -20,6 +27,8 @@ def as_design(X: MatrixLike, *, parse_text: bool = False) -> Design:
     """
     if isinstance(X, Design):
         return X
+    if isinstance(X, Described):
+        return X._design()
     if is_dask_collection(X):
         from .chunked import DaskDesign
 

@@ -1,6 +1,7 @@
 """What the sieve asks of the full X."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ class Design(ABC):
     subset_share: float = 0.0
     # Whether a pass costs far more than arithmetic would say, as from a disk or on a cluster.
     remote: bool = False
+    # Whether even so its arithmetic costs most, so that a second pass over some columns can pay.
+    packed: bool = False
     # Passes made over the matrix, a pass over some columns counting as one. So does taking columns
     # from a file in row order or from chunks, where their neighbours are read with them.
     n_passes: int = 0
@@ -50,9 +53,13 @@ class Design(ABC):
     # X itself, if it is in memory, dense, stored by rows, and of a type that the kernels read.
     by_rows: NDArray[Any] | None = None
 
-    @abstractmethod
     def moments(self, weights: Floats, probe: Floats) -> Moments:
         """One pass for all column statistics. NaN or inf in a column shows in its sums."""
+        return self.many_moments([(weights, probe)])[0]
+
+    @abstractmethod
+    def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
+        """`moments` for several weights and probes, still in one pass."""
 
     @abstractmethod
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
@@ -75,3 +82,21 @@ class Design(ABC):
     def column_entries(self) -> float:
         """The mean number of stored entries in a column."""
         return self.shape[0]
+
+    def column_bytes(self) -> float:
+        """The most that a mean column takes in a block."""
+        return self.column_entries() * (12 if self.sparse else 8)
+
+    def order_to_take(self, columns: Indices) -> Indices:
+        """The same columns, in an order in which `take` reads them at once."""
+        return columns
+
+
+class Described(ABC):
+    """An X of our own, which knows its design."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def _design(self) -> Design:
+        """A new one, with its own count of passes."""

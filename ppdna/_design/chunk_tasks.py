@@ -58,22 +58,29 @@ def shape_of(chunk: Any) -> Any:
     return np.reshape(chunk.shape, (2, 1, 1))
 
 
-def summarize(chunk: Any, weights_and_probe: Floats) -> Floats:
-    summary = np.zeros((SUMMARY_ROWS, chunk.shape[1]))
+def summarize(chunk: Any, weights_and_probes: Floats) -> Floats:
+    """A summary for each pair of columns, one below the other."""
+    summaries = np.zeros((weights_and_probes.shape[1] // 2, SUMMARY_ROWS, chunk.shape[1]))
     if 0 not in chunk.shape:
-        design = local_design(chunk)
-        weights, probe = for_kernels(weights_and_probe.T)
+        design, vectors = local_design(chunk), for_kernels(weights_and_probes.T)
+        pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
         # Rows with no weight are still checked for NaN, which shows in the probe's product.
-        has_weight = weights.any()
-        summary[PIVOT], summary[FIRST:WEIGHT] = design.moments(weights + (not has_weight), probe)
-        if not has_weight:
-            summary[FIRST:PRODUCT] = 0
-        summary[WEIGHT], summary[PROBE] = weights.sum(), probe.sum()
-        summary[ENTRIES], summary[HEAVIEST] = design.column_entries(), weights.max()
-    return summary[:, None]
+        found = design.many_moments([(w + (not w.any()), probe) for w, probe in pairs])
+        for summary, (weights, probe), moments in zip(summaries, pairs, found, strict=True):
+            summary[PIVOT], summary[FIRST:WEIGHT] = moments
+            if not weights.any():
+                summary[FIRST:PRODUCT] = 0
+            summary[WEIGHT], summary[PROBE] = weights.sum(), probe.sum()
+            summary[ENTRIES], summary[HEAVIEST] = design.column_entries(), weights.max()
+    return summaries.reshape(len(summaries) * SUMMARY_ROWS, 1, chunk.shape[1])
 
 
 def merge_summaries(parts: Floats, axis: Any = None, keepdims: bool = True) -> Floats:
+    merged = np.concatenate([_merge(some) for some in np.split(parts, len(parts) // SUMMARY_ROWS)])
+    return merged if keepdims else merged[:, 0]
+
+
+def _merge(parts: Floats) -> Floats:
     """Move the sums of chunks that lie above one another to one pivot, and add them.
 
     Agreeing on the pivots beforehand would cost a pass. The price is that MASS becomes a bound.
@@ -89,7 +96,7 @@ def merge_summaries(parts: Floats, axis: Any = None, keepdims: bool = True) -> F
         moved[PRODUCT] += shift * parts[PROBE]
         merged = moved.sum(axis=1, keepdims=True)
     merged[[PIVOT, HEAVIEST]] = leader[[PIVOT, HEAVIEST]]
-    return merged if keepdims else merged[:, 0]
+    return merged
 
 
 def add_up(parts: Floats, axis: Any, keepdims: bool) -> Floats:

@@ -3,7 +3,7 @@
 Vectors go into the graph and are not scattered, so Dask can redo whatever a lost worker held.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -98,15 +98,17 @@ class DaskDesign(Design):
         pieces = da.from_array(positions, chunks=(1, counts), name=False)
         return Selection(order, counts, np.unique(strips).tolist(), pieces)
 
-    def moments(self, weights: Floats, probe: Floats) -> Moments:
-        parts = self._map_with_vectors(
-            chunk_tasks.summarize, np.stack((weights, probe)), chunk_tasks.SUMMARY_ROWS
-        )
-        summary = self._run(_reduce(parts, chunk_tasks.merge_summaries, axis=1))[0]
-        self._entries = float(summary[chunk_tasks.ENTRIES].mean())
+    def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
+        depth = len(pairs) * chunk_tasks.SUMMARY_ROWS
+        parts = self._map_with_vectors(chunk_tasks.summarize, np.concatenate(pairs), depth)
+        merged = self._run(_reduce(parts, chunk_tasks.merge_summaries, axis=1))[0]
+        self._entries = float(merged[chunk_tasks.ENTRIES].mean())
         self.sparse = self._entries < self.shape[0]
-        sums = summary[chunk_tasks.FIRST : chunk_tasks.PRODUCT + 1]
-        return Moments(summary[chunk_tasks.PIVOT].copy(), sums.copy())
+        sums = slice(chunk_tasks.FIRST, chunk_tasks.PRODUCT + 1)
+        return [
+            Moments(summary[chunk_tasks.PIVOT].copy(), summary[sums].copy())
+            for summary in np.split(merged, len(pairs))
+        ]
 
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
         if columns is not None and not len(columns):

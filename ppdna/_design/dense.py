@@ -1,7 +1,7 @@
 """A NumPy array or memory map, of any real type and any strides."""
 
 import mmap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ TILE_ENTRIES = 1 << 16
 # A pass finishes with this much of a file before it goes on. The kernels revisit pages, and would
 # otherwise fetch them again from a file that is larger than the page cache.
 SLAB_BYTES = 64 * 2**20
+CACHED_BYTES = 4 * 2**20
 
 
 def _is_mapped(array: Any) -> bool:
@@ -47,11 +48,11 @@ class DenseDesign(Design):
         if self._in_place and not self.remote and X.strides[0] >= X.shape[1] * X.strides[1] > 0:
             self.by_rows = X if X.strides[1] == X.itemsize else None
 
-    def _slabs(self) -> list[tuple[slice, slice]]:
+    def _slabs(self, n_bytes: int) -> list[tuple[slice, slice]]:
         """The rows and columns of consecutive stretches of the file, or all of an array."""
         m, n = self.shape
-        rows, columns, entries = slice(0, m), slice(0, n), SLAB_BYTES // self.X.itemsize
-        if not self.remote:
+        rows, columns, entries = slice(0, m), slice(0, n), n_bytes // self.X.itemsize
+        if not self.remote and n_bytes == SLAB_BYTES:
             return [(rows, columns)]
         if self._column_major:
             return [(rows, span) for span in _cut(columns, max(1, entries // m))]
@@ -89,19 +90,24 @@ class DenseDesign(Design):
         width = columns.stop - columns.start
         over_ranges(act, width, cost * width * (rows.stop - rows.start))
 
-    def moments(self, weights: Floats, probe: Floats) -> Moments:
+    def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
         self.n_passes += 1
-        pivot_row = self.X[weights.argmax()]
-        pivots, sums = np.empty(self.shape[1]), np.zeros((4, self.shape[1]))
+        n, pivot_rows = self.shape[1], [self.X[weights.argmax()] for weights, _ in pairs]
+        results = [Moments(np.empty(n), np.zeros((4, n))) for _ in pairs]
 
         def add(rows: slice, span: slice, tile: NDArray[Any]) -> None:
-            _kernels.dense_moments(tile, pivots[span], weights[rows], probe[rows], sums[:, span])
+            for (weights, probe), (pivots, sums) in zip(pairs, results, strict=True):
+                _kernels.dense_moments(
+                    tile, pivots[span], weights[rows], probe[rows], sums[:, span]
+                )
 
-        for rows, columns in self._slabs():
+        # Several pairs meet a slab while it is in cache.
+        for rows, columns in self._slabs(SLAB_BYTES if len(pairs) == 1 else CACHED_BYTES):
             if rows.start == 0:  # slab by slab, as one row of a file of columns spans all of it
-                pivots[columns] = pivot_row[columns]
-            self._visit(rows, columns, add)
-        return Moments(pivots, sums)
+                for pivot_row, result in zip(pivot_rows, results, strict=True):
+                    result.pivots[columns] = pivot_row[columns]
+            self._visit(rows, columns, add, len(pairs))
+        return results
 
     def products(self, vectors: Floats, columns: Indices | None = None) -> Floats:
         if columns is not None:
@@ -113,7 +119,7 @@ class DenseDesign(Design):
             piece = np.ascontiguousarray(vectors[:, rows])
             _kernels.dense_products(tile, None, piece, out[:, span])
 
-        for slab in self._slabs():
+        for slab in self._slabs(SLAB_BYTES):
             self._visit(*slab, add, cost=1 + len(vectors) // 8)
         return out
 

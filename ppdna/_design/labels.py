@@ -27,6 +27,18 @@ def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
             )
 
 
+def warn_if_reordered(row_labels: list[list[Any]]) -> None:
+    """Of the parts of an `hstack`. A file's ids are text, where a table's may be numbers."""
+    if len(row_labels) < 2:
+        return
+    first, *others = ([str(label) for label in labels] for labels in row_labels)
+    if any(other != first and sorted(other) == sorted(first) for other in others):
+        _warn(
+            "Two parts of hstack have the same row labels in different orders, but rows are "
+            "matched by position. Reorder one of them, as by frame.loc[labels]."
+        )
+
+
 def in_column_order(name: str, value: Any, design: Design) -> Any:
     """An argument with an entry for each column, reordered if its labels are those of X."""
     index, columns = pandas_index(value), design.column_labels

@@ -11,7 +11,7 @@ USABLE_SHARE = 0.8
 
 def check_room(design: Design, n_added: int, n_held: int) -> None:
     entries = design.column_entries()
-    column_bytes = entries * (12 if design.sparse else 8)
+    column_bytes = design.column_bytes()
     needed = n_added * (column_bytes + entries * design.staging_bytes)
     # The columns held count too, or a set that grows in small steps would never be checked.
     if needed + n_held * column_bytes <= CHECKED_BYTES:

@@ -1,5 +1,6 @@
 """A SciPy sparse matrix or array of any format, held by columns and never made dense."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -105,8 +106,11 @@ class SparseDesign(Design):
         self.values = for_kernels(values if self.nnz else [0], dtype=dtype)
         self.rows = for_kernels(X.indices if self.nnz else [0], dtype=np.int32)
 
-    def moments(self, weights: Floats, probe: Floats) -> Moments:
+    def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
         self.n_passes += 1
+        return [self._moments(*pair) for pair in pairs]
+
+    def _moments(self, weights: Floats, probe: Floats) -> Moments:
         pivots, sums = np.zeros(self.shape[1]), np.zeros((4, self.shape[1]))
         _kernels.sparse_moments(self.values, self.rows, self.starts, weights, probe, sums)
         # The variance of a column that is far from 0 cancels, unless it is taken about a pivot.

@@ -15,6 +15,7 @@ from .._options import DEFAULT_OPTIONS
 from .._problem import Model, Problem
 from .._results import Path
 from .._solver.path import PathSolver
+from .._solver.requests import Asking
 from .._types import Floats, Indices, Mask, Status
 
 # An absent class's weight, beside that of the lightest class that is present.
@@ -37,28 +38,26 @@ class _ProblemWithTraces(Problem):
         weights = weights / weights.max()
         traces = TRACE * np.bincount(codes, weights)[~absent].min() / np.bincount(codes)
         weights[self._lent] = traces[codes[self._lent]]
-        super().__init__(design, codes, model._replace(sample_weight=weights))
+        super().__init__(design, codes, model._replace(sample_weight=weights), measures=False)
 
-    def _measure_columns(self) -> Floats:
+    def weights_and_probe(self) -> tuple[Floats, Floats]:
         """Without the traces. A column that varies only there is constant, not finely scaled."""
-        weights, self.weights = self.weights, np.where(self._lent, 0, self.weights)
-        deviation = super()._measure_columns()
-        self.weights = weights
-        return deviation
+        weights, probe = super().weights_and_probe()
+        return np.where(self._lent, 0, weights), probe
 
 
 class _OneClassSolver(PathSolver):
     """The intercept alone takes the objective to its infimum, 0."""
 
-    def solve(self, *args: Any, **kwargs: Any) -> Path:
-        path = super().solve(*args, **kwargs)
+    def solving(self, *args: Any, **kwargs: Any) -> Asking[Path]:
+        path = yield from super().solving(*args, **kwargs)
         converged: Status = "converged"
         # The objective is within rounding of that, but a relative gap from 0 is always 1.
         return replace(path, gaps=np.ones(len(path)), statuses=(converged,) * len(path))
 
 
 def solver_without(absent: Mask, design: Design, codes: Indices, model: Model) -> PathSolver:
-    """A solver for a model whose sample weights are 0 in the `absent` classes."""
+    """A solver for a model whose sample weights are 0 in the `absent` classes. X is not read."""
     problem = _ProblemWithTraces(design, codes, model, absent)  # which checks the options
     if np.count_nonzero(~absent) > 1 or not problem.intercept:
         return PathSolver(problem, DEFAULT_OPTIONS)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 
-from .._design import warn_if_misaligned
+from .._design import Described, warn_if_misaligned
 from .._prediction import Samples, as_coefficients, as_samples, labels_of, margins, probabilities
 from .._results import Solution
 from .._types import Floats, MatrixLike
@@ -219,6 +219,8 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         if fitted is None and is_unnamed and n == getattr(self, "n_features_in_", n):
             return
         # scikit-learn has the error that its users expect, but does not find every frame's names.
+        if isinstance(X, Described):
+            check_feature_names(names, fitted)
         X = with_known_shape(X, samples.shape)
         sk.validate_data(self, X, reset=False, skip_check_array=True)
         check_feature_names(names, fitted)

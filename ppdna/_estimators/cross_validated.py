@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _plot
 from .. import _validation as check
+from .._penalties import StructuredPenalty
 from .._reporting import progress_bar
 from .._solver.settings import check_settings
 from .._types import MatrixLike
@@ -17,7 +18,7 @@ from . import folds as _cv
 from . import sklearn_names as sk
 from .scoring import OwnRules, PathScorer, Scoring, check_scoring
 from .single import CertifiedClassifier
-from .training import TrainingSet, fit_path, warn_of_failures
+from .training import TrainingSet, warn_of_failures
 from .translation import cost_of
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 class SparseLogisticRegressionCV(CertifiedClassifier):
     """Penalized logistic regression with alpha chosen by cross-validation, as by cv.glmnet.
 
-    It fits a path on all the data, then one on each fold at the same alphas.
+    It fits a path on all the data, and one on each fold at the same alphas. These advance together,
+    so that one read of X checks them all.
 
     Parameters
     ----------
@@ -44,7 +46,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         `sample_weight` if `fit` is given one. Greater is better.
     rule : {"min", "1se"}
         Whether `alpha_` is `alpha_min_` or `alpha_1se_`.
-    l1_ratio, fit_intercept, standardize, penalty_factor, bounds
+    l1_ratio, fit_intercept, standardize, penalty_factor, bounds, penalty
         The model, as in `ppdna.solve`. Each fold standardizes by its own training rows.
     class_weight : dict or "balanced", optional
         A factor on the weight of each class's rows in the fits, but not in the scores.
@@ -90,6 +92,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         standardize: bool = False,
         penalty_factor: ArrayLike | None = None,
         bounds: tuple[Any, Any] | None = None,
+        penalty: StructuredPenalty | None = None,
         class_weight: Mapping[Any, float] | str | None = None,
         tol: float = 1e-6,
         max_iter: int = 500,
@@ -108,6 +111,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.standardize = standardize
         self.penalty_factor = penalty_factor
         self.bounds = bounds
+        self.penalty = penalty
         self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
@@ -151,19 +155,19 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         solver = data.solver(self._model())
         if grid is None:
             grid = solver.default_grid(n_alphas, eps)
-        n_paths = len(folds) + 1
-        with progress_bar(n_paths * len(grid), "cv", "fit") if progress else nullcontext() as bar:
+        tasks = [_cv.Task(fold, self._model(), grid) for fold in folds]
+        n_fits, leader = (len(folds) + 1) * len(grid), _cv.Leader(solver, grid, max_features)
+        with progress_bar(n_fits, "cv", "fit") if progress else nullcontext() as bar:
             advance = None if bar is None else bar.update
-            limited = settings._replace(max_features=max_features)
-            path = fit_path(solver, grid, limited, on_progress=advance)
-            del solver  # its working set may be large
-            if not len(path):
-                raise ValueError(f"max_features={max_features} is exceeded at every alpha")
+            path, *fold_paths = _cv.run_tasks(tasks, data, settings, n_workers, advance, leader)
             if bar is not None:
-                bar.total = bar.n + len(folds) * len(path)
-            tasks = [_cv.Task(fold, self._model(), path.alphas) for fold in folds]
-            scorer = PathScorer(data, scoring, OwnRules())
-            fold_paths, scores = _cv.run_tasks(tasks, scorer, settings, n_workers, advance)
+                bar.total = bar.n
+        del solver, leader  # and with them the shared columns
+        if not len(path):
+            raise ValueError(f"max_features={max_features} is exceeded at every alpha")
+        scores = _cv.score_paths(
+            fold_paths, tasks, PathScorer(data, scoring, OwnRules()), n_workers
+        )
 
         weights = np.ones(data.m) if data.sample_weight is None else data.sample_weight
         sizes = np.array([weights[fold.test].sum() for fold in folds])

@@ -4,10 +4,12 @@ A fold holds rows out by giving them no weight. So X is wrapped once and never c
 lives, and the column scales of `standardize` are those of the fold's training rows.
 """
 
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -18,12 +20,15 @@ from .._design import warn_if_misaligned
 from .._machine.threads import thread_budget, thread_limit
 from .._problem import Model
 from .._results import Path
+from .._solver.path import PathSolver, Watcher
+from .._solver.requests import Asking
 from .._solver.settings import Settings
+from .._solver.together import cohort_size, run_together
 from .._types import Floats, Indices
 from . import sklearn_names as sk
 from .absent_classes import absent_classes
 from .scoring import PathScorer
-from .training import TrainingSet, fit_path, with_known_shape
+from .training import TrainingSet, with_known_shape
 
 
 class Fold(NamedTuple):
@@ -94,43 +99,100 @@ def count_workers(n_jobs: int | None) -> int:
     return sk.effective_n_jobs(n_jobs)
 
 
+class Leader(NamedTuple):
+    """The fit to all the data, which may run beside the folds. They end where it does."""
+
+    solver: PathSolver
+    alphas: Floats
+    max_features: int | None
+
+
 def run_tasks(
     tasks: Sequence[Task],
-    scorer: PathScorer,
+    data: TrainingSet,
     settings: Settings,
     n_workers: int,
     on_progress: Callable[[int], object] | None = None,
-) -> tuple[list[Path], Floats]:
-    """Each task's path, and a row of scores for each."""
-    data, config = scorer.data, sk.get_config()
-    abandoned, lock = threading.Event(), threading.Lock()
+    leader: Leader | None = None,
+) -> list[Path]:
+    """Each task's path, after the leader's. They advance together, as many as memory allows."""
+    abandoned, lock, lengths = threading.Event(), threading.Lock(), [sys.maxsize]
+    settings = settings._replace(keep_duals=False)
 
-    def advance(n_alphas: int) -> None:
-        # Only the main thread hears Ctrl-C, or of another fold's error.
-        if abandoned.is_set():
-            raise CancelledError
-        if on_progress:
-            with lock:
-                on_progress(n_alphas)
+    def watcher() -> Watcher:
+        counts: list[int] = []
 
-    # The workers share X, and the solver releases the GIL. They divide its threads among them.
-    n_workers = min(n_workers, len(tasks))
-    n_threads = max(1, thread_limit() // n_workers)
+        def watch(count: int) -> bool:
+            if abandoned.is_set():  # only the main thread hears Ctrl-C, or of another's error
+                raise CancelledError
+            if on_progress:
+                with lock:
+                    on_progress(count)
+            counts.append(count)
+            return sum(counts) >= lengths[-1]
 
-    def run(task: Task) -> tuple[Path, Floats]:
-        with thread_budget(n_threads), sk.config_context(**config):  # each is of one thread
-            solver = data.solver(task.model, task.fold.weights(data))
-            path = fit_path(solver, task.alphas, settings, on_progress=advance)
-            return path, scorer(path, task.fold.test)
+        return watch
 
+    def lead(solver: PathSolver, alphas: Floats, max_features: int | None) -> Asking[Path]:
+        limited = settings._replace(max_features=max_features)
+        path = yield from solver.solving(alphas, limited, watcher=watcher())
+        lengths.append(len(path))
+        return path
+
+    paths: list[Path] = []
+    size = max(cohort_size(data.design, data.n_outputs), n_workers)
+    try:
+        with _workers(min(n_workers, len(tasks))) as map_steps:
+            for first in range(-bool(leader), len(tasks), size):
+                cohort = tasks[max(first, 0) : first + size]
+                solvers = data.solvers([(task.model, task.fold.weights(data)) for task in cohort])
+                solves = [
+                    solver.solving(task.alphas, settings, watcher=watcher())
+                    for solver, task in zip(solvers, cohort, strict=True)
+                ]
+                if leader and first < 0:
+                    solvers, solves = [leader.solver, *solvers], [lead(*leader), *solves]
+                paths += run_together([solver.problem for solver in solvers], solves, map_steps)
+    finally:
+        abandoned.set()
+    if leader:  # a fold may have gone further, before the leader ended
+        largest = [
+            np.sort(np.argsort(-path.alphas, kind="stable")[: lengths[-1]]) for path in paths
+        ]
+        paths = [
+            path._take(rows) if len(rows) < len(path) else path
+            for path, rows in zip(paths, largest, strict=True)
+        ]
+    return paths
+
+
+def score_paths(
+    paths: Sequence[Path], tasks: Sequence[Task], scorer: PathScorer, n_workers: int
+) -> Floats:
+    """A row of scores for each task."""
+    scorer.prepare(paths)
+    with _workers(min(n_workers, len(tasks))) as map_steps:
+        return np.array(
+            map_steps(lambda k: scorer(paths[k], tasks[k].fold.test), range(len(tasks)))
+        )
+
+
+@contextmanager
+def _workers(
+    n_workers: int,
+) -> Iterator[Callable[[Callable[[int], Any], Iterable[int]], list[Any]]]:
+    """A `map`. The workers share X, as the solver releases the GIL, and divide its threads."""
     if n_workers == 1:
-        results = [run(task) for task in tasks]
-    else:
-        try:
-            results = sk.Parallel(n_workers, require="sharedmem")(map(sk.delayed(run), tasks))
-        finally:
-            abandoned.set()
-    return [path for path, _ in results], np.array([scores for _, scores in results])
+        yield lambda function, numbers: list(map(function, numbers))
+        return
+    n_threads, config = max(1, thread_limit() // n_workers), sk.get_config()
+
+    def call(function: Callable[[int], Any], number: int) -> Any:
+        with thread_budget(n_threads), sk.config_context(**config):  # each is of one thread
+            return function(number)
+
+    with sk.Parallel(n_workers, require="sharedmem") as parallel:
+        yield lambda function, numbers: parallel(sk.delayed(call)(function, k) for k in numbers)
 
 
 def scored_folds(scores: Floats) -> np.ndarray:

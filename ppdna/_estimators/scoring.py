@@ -1,7 +1,8 @@
 """The scores of a whole path on held-out rows, from one product with X. Greater is better."""
 
 import copy
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from inspect import isfunction, signature
 from typing import Any, NoReturn
 
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from .._design.dense import DenseDesign
+from .._design.room import check_room
 from .._design.sparse import SparseDesign
+from .._kernels import Block
 from .._prediction import labels_of
 from .._results import Path
 from .._types import Floats, Indices, MatrixLike
@@ -160,6 +163,9 @@ class DropInRules(OwnRules):
         return scorer(model, X, y, **params)
 
 
+ALPHAS_AT_A_TIME = 8
+
+
 class PathScorer:
     """Scores paths on rows of one training set. `params` go to the scorer, cut to those rows."""
 
@@ -174,12 +180,39 @@ class PathScorer:
         self.params = dict({"sample_weight": data.sample_weight} if params is None else params)
         self.params = {name: value for name, value in self.params.items() if value is not None}
         self._in_memory: Any = None
+        self._lock = threading.Lock()
         design = data.design
         if isinstance(design, SparseDesign):
             is_csr = sp.issparse(data.X) and data.X.format == "csr" and data.X.dtype.char in "fd"
             self._in_memory = data.X if is_csr else design.matrix()  # CSR gives rows sooner
         elif isinstance(design, DenseDesign) and not design.remote:
             self._in_memory = design.X
+
+    def prepare(self, paths: Sequence[Path]) -> None:
+        """Of an X that is not in memory, fetch the features of all the paths at once."""
+        if self._in_memory is not None:
+            return
+        design = self.data.design
+        self._features = np.unique(
+            np.concatenate([path.coefs.indices % self.data.n for path in paths])
+        ).astype(np.intp)
+        self._block, n = Block(self.data.m, False, False), len(self._features)
+        if n:
+            check_room(design, n, 0)
+            design.take(self._features, self._block, np.zeros(n), np.ones(n))
+
+    def _margins_in_block(self, path: Path, test: Indices) -> Floats:
+        K, z = self.data.n_outputs, np.empty((len(path), len(test), self.data.n_outputs))
+        coefs = sp.csr_array(path.coefs.reshape(len(path) * K, self.data.n))[:, self._features]
+        for first in range(0, len(path), ALPHAS_AT_A_TIME):
+            some = coefs[first * K : (first + ALPHAS_AT_A_TIME) * K].toarray()
+            margins = np.zeros((len(some), self.data.m))
+            with self._lock:  # the block has one scratch space
+                self._block.margins(some, margins)
+            z[first : first + ALPHAS_AT_A_TIME] = (
+                margins[:, test].reshape(-1, K, len(test)).swapaxes(1, 2)
+            )
+        return z + path.intercepts.reshape(-1, 1, K)
 
     def __call__(self, path: Path, test: Indices) -> Floats:
         data = self.data
@@ -188,7 +221,7 @@ class PathScorer:
         if not weights.any():
             return np.full(len(path), np.nan)
         if self._in_memory is None:  # row numbers stand in for rows that must not be loaded
-            rows, z = test, path._margins(data.design)[:, test]
+            rows, z = test, self._margins_in_block(path, test)
         else:
             rows = self._in_memory[test]
             z = path._margins(rows)

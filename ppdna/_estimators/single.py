@@ -6,6 +6,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from .. import _validation as check
+from .._penalties import StructuredPenalty
 from .._problem import Model
 from .._results import Solution
 from .._solver.settings import check_settings
@@ -22,9 +23,35 @@ class CertifiedClassifier(LinearClassifier):
     _C = 1.0  # of a model that was set by hand, or stored before its fit recorded this
 
     @property
-    def penalty(self) -> str:
-        """The penalty's name. At "l1", `SelectFromModel` keeps the coefficients above 1e-5."""
-        return {0: "l2", 1: "l1"}.get(self.l1_ratio, "elasticnet")  # type: ignore[call-overload]
+    def penalty(self) -> Any:
+        """The argument, or if that is None, the penalty's name in scikit-learn.
+
+        At "l1", `SelectFromModel` keeps the coefficients above 1e-5.
+        """
+        names: dict[float, str] = {0: "l2", 1: "l1"}
+        given = vars(self).get("penalty")
+        return names.get(self.l1_ratio, "elasticnet") if given is None else given
+
+    @penalty.setter
+    def penalty(self, value: StructuredPenalty | None) -> None:
+        self.__dict__["penalty"] = value
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments.
+
+        Parameters
+        ----------
+        deep : bool
+            Whether to add those of any argument that is an estimator.
+
+        Returns
+        -------
+        dict
+        """
+        return super().get_params(deep) | {"penalty": vars(self).get("penalty")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"penalty": None} | state)  # 0.1.0 had no such argument
 
     def score(
         self,
@@ -68,7 +95,7 @@ class SparseLogisticRegression(CertifiedClassifier):
     ----------
     alpha : float
         The strength of the penalty, beside the mean loss.
-    l1_ratio, fit_intercept, standardize, penalty_factor, bounds
+    l1_ratio, fit_intercept, standardize, penalty_factor, bounds, penalty
         The model, as in `ppdna.solve`.
     class_weight : dict or "balanced", optional
         A factor on the weight of each class's rows. "balanced" gives all classes the same total.
@@ -108,6 +135,7 @@ class SparseLogisticRegression(CertifiedClassifier):
         standardize: bool = False,
         penalty_factor: ArrayLike | None = None,
         bounds: tuple[Any, Any] | None = None,
+        penalty: StructuredPenalty | None = None,
         class_weight: Mapping[Any, float] | str | None = None,
         tol: float = 1e-6,
         max_iter: int = 500,
@@ -120,6 +148,7 @@ class SparseLogisticRegression(CertifiedClassifier):
         self.standardize = standardize
         self.penalty_factor = penalty_factor
         self.bounds = bounds
+        self.penalty = penalty
         self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import _reporting
 from .. import _validation as check
-from .._design import Design, as_design, is_dask_collection, warn_if_misaligned
+from .._design import Described, Design, as_design, is_dask_collection, warn_if_misaligned
 from .._options import DEFAULT_OPTIONS
 from .._problem import Model, Problem
 from .._results import Path
@@ -51,8 +51,8 @@ def check_matrix(X: MatrixLike, parse_text: bool = False) -> Design:
 
 
 def with_known_shape(X: MatrixLike, shape: tuple[int, int]) -> MatrixLike:
-    """X, or a stand-in with no memory for a Dask array, which may not know its own shape."""
-    return np.broadcast_to(0, shape) if is_dask_collection(X) else X
+    """X, or a stand-in with no memory for one that scikit-learn must not look into."""
+    return np.broadcast_to(0, shape) if is_dask_collection(X) or isinstance(X, Described) else X
 
 
 class TrainingSet:
@@ -126,16 +126,26 @@ class TrainingSet:
     def total_weight(self) -> float:
         return self.m if self.weights is None else float(self.weights.sum())
 
-    def solver(self, model: Model, weights: Floats | None = None) -> PathSolver:
-        """A solver for these model options, with other weights if some rows are held out."""
-        weights = self.weights if weights is None else weights
+    def solver(self, model: Model) -> PathSolver:
+        return self.solvers([(model, self.weights)])[0]
+
+    def solvers(self, cases: Sequence[tuple[Model, Floats | None]]) -> list[PathSolver]:
+        """One for each model, with the weights of its rows. They share one pass over X."""
+        solvers = [self._unmeasured(*case) for case in cases]
+        pairs = [solver.problem.weights_and_probe() for solver in solvers]
+        found = self.design.many_moments(pairs) if pairs else []
+        for solver, moments in zip(solvers, found, strict=True):
+            solver.problem.take_moments(moments)
+        return solvers
+
+    def _unmeasured(self, model: Model, weights: Floats | None) -> PathSolver:
         offset = None if self.offset is None else self.offset.T
         model = model._replace(sample_weight=weights, offset=offset)
         absent = absent_classes(self.codes, weights)
         if absent.any():
             solver = solver_without(absent, self.design, self.codes, model)
         else:
-            solver = PathSolver(Problem(self.design, self.codes, model), DEFAULT_OPTIONS)
+            solver = PathSolver(Problem(self.design, self.codes, model, False), DEFAULT_OPTIONS)
         solver.problem.classes = self.classes
         return solver
 
@@ -145,14 +155,13 @@ def fit_path(
     alphas: ArrayLike,
     settings: Settings,
     start: tuple[Floats, Floats] | None = None,
-    on_progress: Callable[[int], object] | None = None,
 ) -> Path:
     """A path that keeps nothing about the samples. `start` is coefficients and intercepts."""
     if start is not None:
         problem = solver.problem
         start = check_model(problem, start[0], np.squeeze(start[1]) * problem.intercept)
     grid = np.asarray(alphas, dtype=np.float64)
-    return solver.solve(grid, settings._replace(keep_duals=False), start, on_progress=on_progress)
+    return solver.solve(grid, settings._replace(keep_duals=False), start)
 
 
 def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:

@@ -7,9 +7,17 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from .block import Block
 from .certificate import Certifier
+from .chain import ChainNorm
+from .cluster import ClusterNorm
 from .elastic_net import ElasticNet
 from .elastic_net_limits import ElasticNetLimits
+from .fusing import FusingPenalty
+from .fusing_limits import FusingLimits
+from .fusing_norm import FusingNorm
+from .genotype_passes import decode_genotypes, find_fills, genotype_moments, genotype_products
 from .goal import Descent, Goal, PaperStep
+from .group import GroupPenalty
+from .group_limits import GroupLimits
 from .interpolation import Interpolation
 from .logistic import Logistic
 from .loops import instruction_sets, select_instruction_set

@@ -36,6 +36,22 @@ def sparse_moments(
     probe: Floats,
     out: Floats,
 ) -> None: ...
+def find_fills(packed: _Bytes, fills: Floats, m: int, columns: Indices) -> None: ...
+def genotype_products(
+    packed: _Bytes, fills: Floats, columns: Indices, vectors: Floats, out: Floats
+) -> None: ...
+def genotype_moments(
+    packed: _Bytes,
+    fills: Floats,
+    pivot_row: int,
+    weights: Floats,
+    probe: Floats,
+    pivots: Floats,
+    out: Floats,
+) -> None: ...
+def decode_genotypes(
+    packed: _Bytes, fills: Floats, m: int, columns: Indices, top: int, out: Floats
+) -> None: ...
 def inspect_indices(indices: NDArray[Any], starts: Indices, limit: int) -> tuple[bool, bool]: ...
 def run_together(tasks: list[Callable[[], object]]) -> None: ...
 
@@ -58,6 +74,12 @@ class Block:
         means: Floats,
         spreads: Floats,
         borrow: bool,
+    ) -> None: ...
+    def append_genotypes(
+        self, packed: _Bytes, fills: Floats, positions: Indices, means: Floats, spreads: Floats
+    ) -> None: ...
+    def append_borrowed(
+        self, lender: Block, slots: Indices, means: Floats, spreads: Floats
     ) -> None: ...
     def centers(self, out: Floats) -> None: ...
     def products(self, vectors: Floats, out: Floats) -> None: ...
@@ -88,6 +110,9 @@ class Penalty:
     alpha: float
     def evaluate(self, w: Floats) -> float: ...
     def evaluate_prox(self, center: Floats, sigma: float, g: Floats, out: Floats) -> float: ...
+    def apply_jacobian(
+        self, center: Floats, sigma: float, g: Floats, direction: Floats, out: Floats
+    ) -> None: ...
 
 class ElasticNet(Penalty):
     def __init__(
@@ -106,6 +131,58 @@ class Limits: ...
 
 class ElasticNetLimits(Limits):
     def __init__(self, rise: Floats, fall: Floats, K: int) -> None: ...
+
+class GroupPenalty(Penalty):
+    def __init__(
+        self,
+        block: Block,
+        K: int,
+        columns: Indices,
+        factors: Floats,
+        l2: Floats | None,
+        l1_share: float,
+        slots: Indices,
+        starts: Indices,
+        weights: Floats,
+    ) -> None: ...
+
+class GroupLimits(Limits):
+    def __init__(
+        self,
+        factors: Floats,
+        K: int,
+        l1_share: float,
+        members: Indices,
+        starts: Indices,
+        weights: Floats,
+    ) -> None: ...
+
+class FusingNorm:
+    n: int
+    def evaluate_dual(self, v: Floats) -> float: ...
+
+class ChainNorm(FusingNorm):
+    def __init__(
+        self, l1: float, fusion: float, linked: _Bytes, pinned_left: _Bytes, pinned_right: _Bytes
+    ) -> None: ...
+
+class ClusterNorm(FusingNorm):
+    def __init__(self, n: int, l1: float, fusion: float) -> None: ...
+
+class FusingPenalty(Penalty):
+    def __init__(
+        self,
+        block: Block,
+        K: int,
+        columns: Indices,
+        factors: Floats,
+        l2: Floats | None,
+        fusing: FusingNorm,
+        slots: Indices,
+    ) -> None: ...
+
+class FusingLimits(Limits):
+    def __init__(self, factors: Floats, K: int, fusing: FusingNorm, members: Indices) -> None: ...
 
 class Goal: ...
 class Descent(Goal): ...

@@ -2,5 +2,6 @@
 
 from .model import Model
 from .problem import Problem
+from .structures import LASSO
 
-__all__ = ["Model", "Problem"]
+__all__ = ["LASSO", "Model", "Problem"]

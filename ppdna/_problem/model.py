@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from .._penalties import StructuredPenalty
+
 
 class Model(NamedTuple):
     """As the caller gave them, unchecked. `ppdna.solve` describes each."""
@@ -16,6 +18,7 @@ class Model(NamedTuple):
     offset: ArrayLike | None = None
     penalty_factor: ArrayLike | None = None
     bounds: tuple[Any, Any] | None = None
+    penalty: StructuredPenalty | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Model":

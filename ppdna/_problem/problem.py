@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 
 from .. import _validation as check
 from .._design import as_design, in_column_order, warn_if_misaligned
-from .._kernels import ElasticNetLimits, Logistic, Loss, Screen, Softmax
+from .._design.base import Moments
+from .._design.store import ColumnStore
+from .._kernels import Block, Logistic, Loss, Penalty, Screen, Softmax
 from .._types import Floats, Indices, MatrixLike
 from .model import PLAIN_LASSO, Model
+from .structures import LASSO, structure_of
 
 # The squares of larger or smaller numbers, and their inverses, leave the range of float64.
 LARGEST_SPREAD, SMALLEST_SPREAD = 1e130, 1e-130
@@ -18,15 +21,22 @@ LARGEST_SPREAD, SMALLEST_SPREAD = 1e130, 1e-130
 class Problem:
     """minimize h(X w + v + offset) + alpha sum_j (l1_j |w_j| + l2_j w_j^2 / 2) within bounds.
 
+    Another `structure` puts its norm of l1_j w_j in place of the sum of their sizes.
     Everything is on the caller's scale: standardizing only changes l1 and l2.
     """
 
     faint: Indices = np.empty(0, dtype=np.intp)
+    # Where several problems are solved together: the columns that they share, and their number.
+    store: ColumnStore | None = None
+    n_together = 1
 
-    def __init__(self, X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO) -> None:
+    def __init__(
+        self, X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO, measures: bool = True
+    ) -> None:
+        """Without `measures` X is not read, and the caller must call `take_moments`."""
         self.l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
         self.intercept = check.check_flag("fit_intercept", model.fit_intercept)
-        standardize = check.check_flag("standardize", model.standardize)
+        self.standardize = check.check_flag("standardize", model.standardize)
         self.design = as_design(X)
         self.m, self.n = self.design.shape
         self.entries = self.design.column_entries() * self.n
@@ -40,7 +50,10 @@ class Problem:
         factors = check.check_penalty_factor(factors, self.n)
         self.lower: Floats | None = None
         self.upper: Floats | None = None
+        self.structure = structure_of(model.penalty, self.design, factors)
         if model.bounds is not None:
+            if model.penalty is not None:
+                raise ValueError(f"bounds cannot be used with a {type(model.penalty).__name__}")
             sides = check.split_bounds(model.bounds)
             lower, upper = (in_column_order("bounds", side, self.design) for side in sides)
             self.lower, self.upper = check.check_bounds(lower, upper, self.n)
@@ -51,8 +64,17 @@ class Problem:
         else:
             self.loss = Softmax(self.codes.astype(np.float64), self.weights, self.K)
         self._fit_constant()
-        deviation = self._measure_columns()
-        self._set_penalty(factors, np.where(deviation > 0, deviation, 1) if standardize else None)
+        self.factors = factors
+        if measures:
+            self.take_moments(self.design.moments(*self.weights_and_probe()))
+
+    def weights_and_probe(self) -> tuple[Floats, Floats]:
+        return self.weights, self.constant_dual[: self.m]
+
+    def take_moments(self, moments: Moments) -> None:
+        deviation = self._measure_columns(moments)
+        scale = np.where(deviation > 0, deviation, 1) if self.standardize else None
+        self._set_penalty(self.factors, scale)
 
     def _fit_constant(self) -> None:
         """The model with no features, which is exact unless there is an offset."""
@@ -62,10 +84,10 @@ class Problem:
         z = self.constant.repeat(self.m) + (0 if self.offset is None else self.offset)
         self.constant_objective = self.loss.evaluate(z, self.constant_dual)
 
-    def _measure_columns(self) -> Floats:
-        """One pass over X, which also checks its values. Returns the standard deviations."""
+    def _measure_columns(self, moments: Moments) -> Floats:
+        """This also checks the values of X. Returns the standard deviations."""
         probe = self.constant_dual[: self.m]
-        pivots, (first, second, mass, product) = self.design.moments(self.weights, probe)
+        pivots, (first, second, mass, product) = moments
         with np.errstate(all="ignore"):
             # Where the subtraction leaves only rounding, the floor keeps the result a bound.
             deviation = np.sqrt(np.maximum(second - first * first, 1e-15 * second))
@@ -113,16 +135,20 @@ class Problem:
     def _set_penalty(self, factors: Floats | None, scale: Floats | None) -> None:
         # Columns that must stay at 0: left out, with no room, or no different from the intercept.
         self.excluded = self.mass == 0
+        if self.l1_ratio and not self.structure.is_separable:  # such a column can join a run
+            self.excluded &= ~np.asarray(self.structure.in_norm)
         self.left_out = np.zeros(self.n, dtype=bool) if factors is None else np.isinf(factors)
         factors = np.ones(self.n) if factors is None else np.where(self.left_out, 1, factors)
         self.excluded |= self.left_out
         if self.lower is not None:
             self.excluded |= self.lower == self.upper
         self.scaled_factors = factors if scale is None else factors * scale
-        self.l1, self.l2 = self.scaled_factors, None
+        self.l2 = None
         if self.l1_ratio < 1:
-            self.l1 = self.l1_ratio * self.scaled_factors
             self.l2 = (1 - self.l1_ratio) * self.scaled_factors * (1 if scale is None else scale)
+        if self.structure is not LASSO:
+            self.scaled_factors = self.scaled_factors * self.structure.in_norm
+        self.l1 = self.scaled_factors if self.l1_ratio == 1 else self.l1_ratio * self.scaled_factors
         if len(self.faint) and scale is not None:
             self._refuse_faint_columns(self.faint, "so cannot be standardized")
         if len(self.faint) and np.delete(self.excluded, self.faint).all():
@@ -137,18 +163,20 @@ class Problem:
         if len(self.faint):
             self._refuse_faint_columns(self.free, "it has no penalty")
 
-    def screen(self, l1: Floats, gradient: Floats) -> Screen:
-        """A screen for these L1 weights, which starts from X'u = gradient."""
-        rise = fall = l1 if self.n_eligible == self.n else np.where(self.excluded, np.inf, l1)
-        if self.lower is not None and self.upper is not None:
-            rise = np.where(self.upper > 0, rise, np.inf)
-            fall = np.where(self.lower < 0, fall, np.inf)
-        limits = ElasticNetLimits(rise, fall, self.K)
+    def penalty_on(self, block: Block, columns: Indices, preconditions: bool) -> Penalty:
+        structure = self.structure if self.l1_ratio else LASSO
+        return structure.penalty(self, block, columns, preconditions)
+
+    def screen(self, l1_ratio: float, gradient: Floats) -> Screen:
+        """A screen for this L1 ratio, which starts from X'u = gradient."""
+        factors = self.l1 if l1_ratio == self.l1_ratio else l1_ratio * self.scaled_factors
+        limits = (self.structure if l1_ratio else LASSO).limits(self, factors)
         return Screen(limits, self.spread, self.mass, self.mean, gradient)
 
     def unpenalized(self) -> "Problem":
         """The problem at alpha = 0, in which every column is free."""
         problem = copy.copy(self)
-        problem.l1, problem.l2 = np.zeros(self.n), None
+        problem.l1, problem.l2, problem.structure = np.zeros(self.n), None, LASSO
+        problem.excluded = self.excluded | (self.mass == 0)
         problem._classify_columns()
         return problem

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from .._plot import plot_coefficients
+from .._plot import plot_coefficients, plot_groups
 from .._prediction import SparseCoefficients, as_samples, labels_of, margins, probabilities
-from .._types import Floats, Indices, MatrixLike, Status
+from .._types import Floats, Indices, Layout, MatrixLike, Status
 from .._validation import check_feature_names
 from .solution import HOME, Solution, import_pandas
 
@@ -58,6 +58,7 @@ class Path:
     n_passes: int
     _counts: NDArray[Any]
     _duals: Floats | None
+    _layout: Layout | None = None
     _separators: tuple[str, ...] = ()  # for the warning of status "separation"
 
     @property
@@ -103,6 +104,7 @@ class Path:
             classes=self.classes,
             feature_names=self.feature_names,
             n_passes=self.n_passes,
+            _layout=self._layout,
         )
 
     def _take(self, rows: Indices) -> "Path":
@@ -189,6 +191,7 @@ class Path:
         """Draw each coefficient against alpha. This needs matplotlib.
 
         With three or more classes, a line is the Euclidean norm of a feature's coefficients.
+        Under a `GroupLasso` with `groups`, it is that of a group's, and is named by its label.
 
         Parameters
         ----------
@@ -204,7 +207,10 @@ class Path:
         matplotlib.axes.Axes
         """
         names = self.feature_names if feature_names is None else feature_names
-        return plot_coefficients(ax, self.alphas, self.coefs, self._n_outputs, names, n_labels)
+        K = self._n_outputs
+        if self._layout and self._layout[0] == "groups":
+            return plot_groups(ax, self.alphas, self.coefs, self._layout, n_labels)
+        return plot_coefficients(ax, self.alphas, self.coefs, K, names, n_labels)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
         samples, K = as_samples(X), self._n_outputs

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._plot import plot_along_features
 from .._prediction import DenseCoefficients, as_samples, labels_of, margins, probabilities
-from .._types import Floats, Indices, MatrixLike, Status
+from .._types import Floats, Indices, Layout, MatrixLike, Status
 from .._validation import check_feature_names
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pandas import DataFrame
 
 # Pickles name these classes by their public home, so that the private modules are free to move.
@@ -96,6 +98,7 @@ class Solution:
     n_newton: int
     n_sieve: int
     n_passes: int
+    _layout: Layout | None = None
 
     @classmethod
     def _from_rows(
@@ -184,6 +187,22 @@ class Solution:
         ndarray of shape (m,)
         """
         return self.classes[labels_of(self._margins(X, offset))]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the coefficients in the order of the features. This needs matplotlib.
+
+        Each class has a line. The chains of a `FusedLasso` are set apart and named.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_along_features(ax, np.atleast_2d(self.coef), self.classes, self._layout)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         samples, coefs = as_samples(X), DenseCoefficients(np.atleast_2d(self.coef))

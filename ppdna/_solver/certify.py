@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels import Block
 from .._options import DEFAULT_OPTIONS
-from .._problem import Problem
+from .._problem import LASSO, Problem
 from .._results import Certificate
 from .._types import Floats
 from .._validation import as_floats
@@ -48,14 +49,12 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     variables = working.from_model(w[:, working.features], v)
     z, u = working.margins(variables), np.empty(problem.K * problem.m)
     loss = problem.loss.evaluate(z if problem.offset is None else z + problem.offset, u)
-    l2 = 0 if problem.l2 is None else problem.l2
-    objective = loss + alpha * float((np.abs(w) * (problem.l1 + l2 * np.abs(w) / 2)).sum())
+    working.penalty.alpha = alpha
+    objective = loss + working.penalty.evaluate(variables)
 
-    # R_kkt, from w - prox(w - X'u).
     by_class = u.reshape(problem.K, problem.m)
     g = problem.design.products(by_class)
-    image = np.sign(w - g) * np.maximum(np.abs(w - g) - alpha * problem.l1, 0) / (1 + alpha * l2)
-    residual = np.linalg.norm(w - np.clip(image, lower, upper))
+    residual = np.linalg.norm(_prox_residual(problem, alpha, w, g, lower, upper))
     imbalance = np.linalg.norm(by_class.sum(axis=1)) * problem.intercept
     kkt = float(
         max(residual / (1 + np.linalg.norm(w) + np.linalg.norm(g)), imbalance / (1 + imbalance))
@@ -66,3 +65,21 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
         return Certificate(objective, 1.0, kkt)
     gap = max(1 - lower_bound / objective, 0.0)
     return Certificate(objective, working.certifier.widened(gap, variables, u, objective), kkt)
+
+
+def _prox_residual(
+    problem: Problem, alpha: float, w: Floats, g: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """w - prox(w - g) on all of X, for R_kkt."""
+    if problem.structure is LASSO or not problem.l1_ratio or not alpha:
+        l2 = 0 if problem.l2 is None else problem.l2
+        size = np.maximum(np.abs(w - g) - alpha * problem.l1, 0) / (1 + alpha * l2)
+        return w - np.clip(np.sign(w - g) * size, lower, upper)
+    columns = np.flatnonzero(~problem.left_out)
+    image, stand_in, n = np.empty(problem.K * len(columns)), Block(1, False, False), len(columns)
+    stand_in.append_dense(np.ones((1, 1)), np.zeros_like(columns), np.zeros(n), np.ones(n), True)
+    penalty = problem.penalty_on(stand_in, columns, False)  # which reads only the norms, all 1
+    penalty.alpha = alpha
+    if n:
+        penalty.evaluate_prox(w[:, columns].ravel(), 1, g[:, columns].ravel(), image)
+    return w[:, columns].ravel() - image

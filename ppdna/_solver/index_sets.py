@@ -14,6 +14,7 @@ from .working_set import WorkingSet
 # many, and their products with X take at most so much memory.
 SPAN, LONGEST_BATCH = 0.5, 32
 PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 64 * 2**20, 256 * 2**20
+SHARED_ROOMS = 4  # and those of all the folds that share a pass, so many times that
 # Their dual points take at most so much.
 DUAL_BYTES = 16 * 2**20
 # Where a solve reads this share of X, passes are cheap beside it, and a failed batch is dear. Then
@@ -83,10 +84,11 @@ class TunedRule(AllColumns):
         self.on_path = alphas[0] >= NEIGHBOURS * solved_alpha
         fitting = max(1, DUAL_BYTES // (8 * problem.K * problem.m))
         if len(self.working.features) == problem.n_eligible:  # there can be no violator
-            return min(len(alphas), fitting, LONGEST_BATCH)
+            return min(len(alphas), fitting, 2 * SHORT_BATCH)
         if not self.on_path:
             return 1
         room = REMOTE_PRODUCT_BYTES if problem.design.remote else PRODUCT_BYTES
+        room = min(room, SHARED_ROOMS * room // problem.n_together)
         longest = min(LONGEST_BATCH, room // (8 * problem.K * problem.n))
         if not problem.design.remote:
             solve = problem.K * (self.working.block.entries + ENTRIES_IN_A_SAMPLE * problem.m)
@@ -109,7 +111,7 @@ class TunedRule(AllColumns):
 
         if self.on_path:
             # A spare column costs a product in each step, and a missing one costs the whole batch.
-            affordable = SPARE_COLUMN_BYTES / (8 * problem.design.column_entries() + 1)
+            affordable = SPARE_COLUMN_BYTES / (problem.design.column_bytes() + 1)
             share = problem.n / (64 if problem.design.remote else 100)
             most = max(50, support, int(min(share, affordable)))
             reach, step = 0.6, 0.7 * (alpha - screening.alpha)  # a line overshoots X'u
@@ -125,7 +127,7 @@ class TunedRule(AllColumns):
             step,
             reach,
             not self.on_path,
-            most,
+            max(most, problem.structure.least_added),
             screening.listed,
         )
         few_violators = screening.screen.n_violators <= max(30, 0.4 * support)

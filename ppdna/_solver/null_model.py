@@ -12,6 +12,7 @@ from .._reporting import Table
 from .._types import Floats
 from .inner import Report
 from .proximal import SEPARATED, UNDERFLOWING, ProximalPoint, all_on_their_side
+from .requests import Asking, Products
 from .separation import Separation, find_separation
 from .working_set import WorkingSet
 
@@ -23,12 +24,12 @@ class NullModel(NamedTuple):
     report: Report
     separation: Separation | None
 
-    def gradient(self) -> Floats:
+    def gradient(self) -> Asking[Floats]:
         """X'u, with a row for each output."""
         problem = self.working.problem
         if problem.K == 1 and self.dual is problem.constant_dual:
             return problem.constant_gradient[None]
-        return problem.design.products(self.dual.reshape(problem.K, problem.m))
+        return (yield Products(self.dual.reshape(problem.K, problem.m)))
 
 
 def fit_null_model(

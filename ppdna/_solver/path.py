@@ -1,8 +1,8 @@
 """From a problem and its alphas to a `Path`: the null model, the sieve, and alpha = 0."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,13 +16,37 @@ from .duals import Duals, KeptDuals
 from .inner import InnerSolver
 from .null_model import NullModel, fit_null_model
 from .proximal import ProximalPoint
+from .requests import Asking, answered
 from .sample_space import SampleSpace, suits_sample_space
-from .screening import Screening
+from .screening import Screening, screening_for
 from .settings import Settings
 from .sieve import Sieve
 
 # As in glmnet, a grid for less L1 than this begins where one for this much would.
 LEAST_L1_RATIO_FOR_A_GRID = 1e-3
+
+# It is told the number of alphas that were just finished, and may end the path by returning True.
+Watcher: TypeAlias = Callable[[int], bool | None]
+
+
+class Findings:
+    """A path's segments so far, and whether it should go on."""
+
+    def __init__(self, settings: Settings, watcher: Watcher | None = None) -> None:
+        self.max_features, self.watcher = settings.max_features, watcher
+        self.segments: list[Segment] = []
+        self.n_rows = 0  # that are within max_features
+
+    def add(self, segment: Segment) -> bool:
+        self.segments.append(segment)
+        is_enough = self.watcher is not None and self.watcher(len(segment.gaps))
+        if self.max_features is not None:
+            too_many = segment.coefs.any(axis=1).sum(axis=1) > self.max_features
+            if too_many.any():
+                self.n_rows += int(too_many.argmax())
+                return False
+        self.n_rows += len(segment.gaps)
+        return not is_enough
 
 
 class PathSolver:
@@ -33,20 +57,21 @@ class PathSolver:
         self._start: tuple[NullModel, Floats, Screening] | None = None
         self.separators: tuple[str, ...] = ()  # the free columns that separate classes, by name
 
-    def _prepare(self) -> tuple[NullModel, Floats, Screening]:
+    def _prepare(self) -> Asking[tuple[NullModel, Floats, Screening]]:
         """The null model, X'u at its dual point, and a screening that starts from there."""
         if self._start is None:
             null = fit_null_model(self.problem, self.options)
             self._note_separation(null)
-            gradient = null.gradient()
-            self._start = null, gradient, Screening(self.problem, null.dual, gradient)
+            gradient = yield from null.gradient()
+            self._start = null, gradient, screening_for(self.problem, null.dual, gradient)
         return self._start
 
     def _threshold(self, l1_ratio: float) -> float:
-        problem, (_, gradient, screening) = self.problem, self._prepare()
+        problem = self.problem
+        _, gradient, screening = answered(self._prepare(), problem.design)
         if l1_ratio == problem.l1_ratio:
             return screening.alpha_max
-        return problem.screen(l1_ratio * problem.scaled_factors, gradient).threshold()
+        return problem.screen(l1_ratio, gradient).threshold()
 
     def alpha_max(self) -> float:
         if self.problem.l1_ratio > 0:
@@ -76,21 +101,28 @@ class PathSolver:
         on_progress: Callable[[int], object] | None = None,
     ) -> Path:
         """The rows come in the order of `alphas`, which is solved from the largest down."""
-        problem = self.problem
+
+        def watch(count: int) -> None:
+            if on_progress:
+                on_progress(count)
+
+        return answered(self.solving(alphas, settings, start, inner, watch), self.problem.design)
+
+    def solving(
+        self,
+        alphas: Floats,
+        settings: Settings,
+        start: tuple[Floats, Floats] | None = None,
+        inner: InnerSolver | None = None,
+        watcher: Watcher | None = None,
+    ) -> Asking[Path]:
+        """`solve`, for a caller who answers its requests."""
+        problem, found = self.problem, Findings(settings, watcher)
         order = np.argsort(-alphas, kind="stable")
         duals = (KeptDuals if settings.keep_duals else Duals)(len(alphas), problem.K * problem.m)
-        segments, n_rows = [], len(alphas)
-        for segment in self._segments(alphas[order], duals, settings, start, inner):
-            segments.append(segment)
-            if on_progress:
-                on_progress(len(segment.gaps))
-            if settings.max_features is not None:
-                too_many = segment.coefs.any(axis=1).sum(axis=1) > settings.max_features
-                if too_many.any():
-                    earlier = sum(len(part.gaps) for part in segments[:-1])
-                    n_rows = earlier + int(too_many.argmax())
-                    break
-        return _assemble(self, alphas, order[:n_rows], segments, duals.kept)
+        yield from self._run(alphas[order], duals, settings, start, inner, found)
+        self._start = None  # its working set may be large
+        return _assemble(self, alphas, order[: found.n_rows], found.segments, duals.kept)
 
     def solve_one(
         self, alpha: float, settings: Settings, start: tuple[Floats, Floats] | None = None
@@ -98,7 +130,9 @@ class PathSolver:
         """`solve` for one alpha. Building a path would add a fifth to the time of a small solve."""
         problem = self.problem
         duals, coef = KeptDuals(1, problem.K * problem.m), np.zeros((problem.K, problem.n))
-        (segment,) = self._segments(np.array([alpha]), duals, settings, start, None)
+        found = Findings(settings)
+        answered(self._run(np.array([alpha]), duals, settings, start, None, found), problem.design)
+        (segment,) = found.segments
         coef[:, segment.features] = segment.coefs[0]
         return Solution._from_rows(
             coef,
@@ -113,12 +147,13 @@ class PathSolver:
             classes=problem.classes,
             feature_names=problem.design.feature_names,
             n_passes=problem.design.n_passes,
+            _layout=problem.structure.layout,
         )
 
-    def _null_and_screening(self) -> tuple[NullModel, Screening]:
+    def _null_and_screening(self) -> Asking[tuple[NullModel, Screening]]:
         problem = self.problem
         if self._start or problem.l1_ratio or len(problem.free):
-            null, _, screening = self._prepare()
+            null, _, screening = yield from self._prepare()
             return null, screening
         # Ridge takes every column, so it has no use for X'u.
         null = fit_null_model(problem, self.options)
@@ -129,21 +164,23 @@ class PathSolver:
             return SampleSpace(self.problem, self.options, settings.table, settings.tol)
         return ProximalPoint(self.problem, self.options, settings.table)
 
-    def _segments(
+    def _run(
         self,
         alphas: Floats,
         duals: Duals,
         settings: Settings,
         start: tuple[Floats, Floats] | None,
         inner: InnerSolver | None,
-    ) -> Iterator[Segment]:
+        found: Findings,
+    ) -> Asking[None]:
         problem, options = self.problem, self.options
         n_positive = int(np.count_nonzero(alphas))
         if n_positive:
-            null, screening = self._null_and_screening()
+            null, screening = yield from self._null_and_screening()
             inner = inner or self._inner_solver(settings)
             sieve = Sieve(null, screening, settings)
-            yield from sieve.run(alphas[:n_positive], duals, inner, start)
+            if not (yield from sieve.run(alphas[:n_positive], duals, inner, start, found.add)):
+                return
         if n_positive < len(alphas):
             # With no penalty every column is free, and the null model is the whole model.
             null = fit_null_model(
@@ -157,7 +194,7 @@ class PathSolver:
             self._note_separation(null)
             screening = Screening(null.working.problem, null.dual, np.zeros((problem.K, problem.n)))
             ones = np.ones(len(alphas) - n_positive)
-            yield Sieve(null, screening, settings).null_segment(ones, duals, n_positive)
+            found.add(Sieve(null, screening, settings).null_segment(ones, duals, n_positive))
 
 
 def _assemble(
@@ -203,5 +240,6 @@ def _assemble(
         n_passes=problem.design.n_passes,
         _counts=gather("counts"),
         _duals=duals if in_order or duals is None else duals[rows],
+        _layout=problem.structure.layout,
         _separators=solver.separators,
     )

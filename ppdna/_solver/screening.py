@@ -5,6 +5,7 @@ import numpy as np
 from .._kernels import Interpolation
 from .._problem import Problem
 from .._types import Floats, Indices
+from .requests import Asking, Products
 from .working_set import WorkingSet
 
 # Of a batch of dual points only this many meet every column. Three cost no more than one.
@@ -18,40 +19,48 @@ LOOKAHEAD = 0.4
 class Screening:
     def __init__(self, problem: Problem, dual: Floats, gradient: Floats) -> None:
         self.problem, self.design = problem, problem.design
-        self.screen = problem.screen(problem.l1, gradient)
+        self.screen = problem.screen(problem.l1_ratio, gradient)
         self.alpha_max = self.screen.threshold()
         # The latest dual point, at which the screen knows X'u.
         self.alpha, self.dual = self.alpha_max, dual
         row_entries = problem.entries / problem.m
-        self.interpolates = not self.design.remote and row_entries > INTERPOLATION_ROW_ENTRIES
+        is_arithmetic = self.design.packed or not self.design.remote
+        self.interpolates = is_arithmetic and row_entries > INTERPOLATION_ROW_ENTRIES
         self.listed = np.empty(problem.n, dtype=np.intp)
 
-    def inspect(self, alphas: Floats, duals: Floats, working: WorkingSet, exact: bool) -> Floats:
-        """The findings of `Screen.inspect` for the columns outside the working set.
+    def inspect(
+        self, alphas: Floats, variables: Floats, duals: Floats, working: WorkingSet
+    ) -> Asking[Floats]:
+        """The findings of `Screen.inspect` for the columns outside the working set."""
+        columns, products = yield from self._read(alphas, variables, duals, working)
+        findings = np.empty((len(alphas), 3))
+        self.screen.inspect(working.taken, columns, products, alphas, duals, findings)
+        self.alpha, self.dual = alphas[-1], duals[-1].copy()
+        return findings
 
-        With `exact` every product is formed, as R_kkt needs the norm of X'u.
-        """
+    def _read(
+        self, alphas: Floats, variables: Floats, duals: Floats, working: WorkingSet
+    ) -> Asking[tuple[Indices | None, Floats]]:
+        """The columns that no bound rules out, or None for all, and their products."""
         problem, screen = self.problem, self.screen
         columns: Indices | None
+        exact = working.options.stop == "kkt"  # R_kkt needs the norm of all of X'u
         bounded = not exact and self.alpha > 0
         if len(working.features) == problem.n_eligible:
             columns, products = self.listed[:0], np.empty((len(alphas) * problem.K, 0))
         elif bounded and len(alphas) > NODES + 1 and self.interpolates:
-            columns, products = self._through_nodes(alphas, duals, working)
+            columns, products = yield from self._through_nodes(alphas, duals, working)
         else:
             if bounded and len(alphas) == 1:
                 columns = self._uncertain_near_latest(alphas[0], duals[0])
             else:
                 columns = None if exact else self._able_to_enter(alphas[-1])
-            products = self._products(duals, columns)
+            products = yield self._products(duals, columns)
             screen.refresh(columns, products, alphas, max(len(alphas) - 5, 0))
-        findings = np.empty((len(alphas), 3))
-        screen.inspect(working.taken, columns, products, alphas, duals, findings)
-        self.alpha, self.dual = alphas[-1], duals[-1].copy()
-        return findings
+        return columns, products
 
-    def _products(self, duals: Floats, columns: Indices | None) -> Floats:
-        return self.design.products(duals.reshape(-1, self.problem.m), columns)
+    def _products(self, duals: Floats, columns: Indices | None) -> Products:
+        return Products(duals.reshape(-1, self.problem.m), columns)
 
     def _unless_most(self, count: int) -> Indices | None:
         """The columns just listed, or None where a pass over all costs no more."""
@@ -59,7 +68,10 @@ class Screening:
         return self.listed[:count].copy() if few else None
 
     def _uncertain_near_latest(self, alpha: float, dual: Floats) -> Indices | None:
-        if not (self.design.subset_share and self.interpolates):
+        if (
+            not self.design.subset_share
+            or self.problem.entries < INTERPOLATION_ROW_ENTRIES * self.problem.m
+        ):
             return None
         fit = Interpolation(self.problem.loss)
         fit.fit(dual, alpha, self.dual, self.alpha)
@@ -80,7 +92,7 @@ class Screening:
 
     def _through_nodes(
         self, alphas: Floats, duals: Floats, working: WorkingSet
-    ) -> tuple[Indices | None, Floats]:
+    ) -> Asking[tuple[Indices | None, Floats]]:
         """Form X'u at a few of the dual points, and bound it at those between."""
         screen, size = self.screen, len(alphas)
         nodes = np.array([size * k // NODES - 1 for k in range(1, NODES + 1)], dtype=np.intp)
@@ -90,9 +102,35 @@ class Screening:
         fit.fit_between(duals, alphas, nodes, self.dual, self.alpha)
         screen.begin_batch(self.alpha)
         columns = self._able_to_enter(alphas[-1])
-        screen.refresh(columns, self._products(duals[nodes], columns), alphas[nodes], NODES - 2)
+        products = yield self._products(duals[nodes], columns)
+        screen.refresh(columns, products, alphas[nodes], NODES - 2)
         columns = self._unless_most(screen.uncertain(fit, alphas[-1], working.taken, self.listed))
-        return columns, self._products(duals, columns)
+        return columns, (yield self._products(duals, columns))
 
     def violators(self) -> Indices:
         return self.listed[: self.screen.list_violators(self.listed)].copy()
+
+
+class WholeScreening(Screening):
+    """For a penalty that couples the working set with the rest. It needs every product."""
+
+    def _read(
+        self, alphas: Floats, variables: Floats, duals: Floats, working: WorkingSet
+    ) -> Asking[tuple[Indices | None, Floats]]:
+        problem, features = self.problem, working.features
+        if len(features) == problem.n_eligible:
+            return (yield from super()._read(alphas, variables, duals, working))
+        products = yield self._products(duals, None)
+        held = np.empty((len(products), working.size))
+        working.block.products(duals.reshape(-1, problem.m), held)  # centred, so they cancel less
+        products[:, features] = held[:, working.first :]
+        if problem.l2 is not None:  # the norm answers for what the ridge leaves
+            coefs = (alphas[:, None] * variables).reshape(held.shape)[:, working.first :]
+            products[:, features] += problem.l2[features] * coefs
+        self.screen.refresh(None, products, alphas, max(len(alphas) - 5, 0))
+        return None, products
+
+
+def screening_for(problem: Problem, dual: Floats, gradient: Floats) -> Screening:
+    kind = Screening if problem.structure.is_separable else WholeScreening
+    return kind(problem, dual, gradient)

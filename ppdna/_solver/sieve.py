@@ -1,7 +1,7 @@
 """Algorithms 3 and 4: adaptive sieving, for one alpha or a path, around any inner solver."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .duals import Duals
 from .index_sets import AllColumns
 from .inner import InnerSolver, Report
 from .null_model import NullModel
+from .requests import Asking, Fetch
 from .screening import Screening
 from .settings import Settings
 from .variants import VARIANTS
@@ -35,33 +36,33 @@ class Sieve:
         alphas: Floats,
         duals: Duals,
         inner: InnerSolver,
-        start: tuple[Floats, Floats] | None = None,
-    ) -> Iterator[Segment]:
-        """Solve for the descending, positive `alphas`, and write their dual points to `duals`."""
+        start: tuple[Floats, Floats] | None,
+        deliver: Callable[[Segment], bool],
+    ) -> Asking[bool]:
+        """Solve for the descending, positive `alphas`, for as long as `deliver` wants more."""
         settings, null = self.settings, self.null
         has_ridge_columns = len(self.problem.forced) > len(self.problem.free)
         solved_alpha = math.inf if has_ridge_columns else self.screening.alpha_max
         done = int(np.count_nonzero(alphas >= solved_alpha))
         if null.separation and null.report.objective < 1e-10:
             done = len(alphas)  # the free columns leave no loss for the others to lower
-        if done:
-            yield self.null_segment(alphas[:done], duals, 0)
-        if done == len(alphas):
-            return
+        wanted = deliver(self.null_segment(alphas[:done], duals, 0)) if done else True
+        if done == len(alphas) or not wanted:
+            return wanted
 
         self._begin(alphas[done], solved_alpha, inner, start)
         attempts = Attempts(settings)
-        while done < len(alphas):
+        while wanted and done < len(alphas):
             batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
             room = duals.rows(done, len(batch))
-            self._change_index_set(batch, attempts.n_rounds, inner)  # steps 6 and 7
+            yield from self._change_index_set(batch, attempts.n_rounds, inner)  # steps 6 and 7
             reduced = self._solve_reduced(batch, room, inner, attempts)  # steps 3 and 8
-            trial = self._certify(*reduced)  # steps 4 and 9
+            trial = yield from self._certify(*reduced)  # steps 4 and 9
             segment = self._accept(trial, attempts, inner, duals)  # step 5
             if segment:
                 done += len(segment.gaps)
-                solved_alpha = alphas[done - 1]
-                yield segment
+                solved_alpha, wanted = alphas[done - 1], deliver(segment)
+        return wanted
 
     def _begin(
         self,
@@ -76,7 +77,7 @@ class Sieve:
         if start is not None:
             wanted = np.union1d(wanted, np.flatnonzero(start[0].any(axis=0) & ~problem.excluded))
         if len(wanted) > len(problem.free):
-            working.change(slots, wanted[working.taken[wanted] == 0])
+            working.change(*working.completed(slots, wanted[working.taken[wanted] == 0]))
             variables = np.zeros((problem.K, working.size))
             variables[:, slots] = self.null.variables.reshape(problem.K, len(slots))
             variables = variables.ravel()
@@ -87,12 +88,13 @@ class Sieve:
         else:
             inner.restart(alpha_max, variables, self.null.dual)
 
-    def _change_index_set(self, batch: Floats, n_rounds: int, inner: InnerSolver) -> None:
+    def _change_index_set(self, batch: Floats, n_rounds: int, inner: InnerSolver) -> Asking[None]:
         needed = np.zeros(self.working.size, dtype=bool)
         needed[: self.working.first] = True
         inner.mark_in_use(needed)
-        kept, added = self.rule.choose(batch, needed, n_rounds)
+        kept, added = self.working.completed(*self.rule.choose(batch, needed, n_rounds))
         if len(added) or len(kept) < self.working.size:
+            yield Fetch(added)
             self.working.change(kept, added)
             inner.load(self.working, kept)
 
@@ -118,12 +120,12 @@ class Sieve:
 
     def _certify(
         self, alphas: Floats, variables: Floats, duals: Floats, reports: list[Report]
-    ) -> Trial:
+    ) -> Asking[Trial]:
         """Measure the reduced problems' solutions on the whole problem."""
         certifier = self.working.certifier
         objectives = np.array([report.objective for report in reports])
         certifier.repair(alphas, objectives, variables, duals)
-        findings = self.screening.inspect(alphas, duals, self.working, self.options.stop == "kkt")
+        findings = yield from self.screening.inspect(alphas, variables, duals, self.working)
         results = np.empty((len(alphas), 3))
         certifier.bound(alphas, objectives, variables, duals, findings, results)
         gaps, scales, kkts = results.T

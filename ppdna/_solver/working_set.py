@@ -5,10 +5,10 @@ from typing import TypeVar
 import numpy as np
 
 from .._design.room import check_room
-from .._kernels import Block, Certifier, ElasticNet, RowBlock
+from .._kernels import Block, Certifier, RowBlock
 from .._machine.threads import thread_limit
 from .._options import Options
-from .._problem import Problem
+from .._problem import LASSO, Problem
 from .._types import Floats, Indices, Mask
 
 INTERCEPT = -1
@@ -45,6 +45,18 @@ class WorkingSet:
     def features(self) -> Indices:
         return self.columns[self.first :]
 
+    def completed(self, kept: Indices, added: Indices) -> tuple[Indices, Indices]:
+        """A change of the set, widened to whole groups."""
+        if self.problem.structure is LASSO:
+            return kept, added
+        features = np.concatenate((self.columns[kept[self.first :]], added))
+        wanted = self.problem.structure.companions(self.problem, features)
+        if wanted is None:
+            return kept, added
+        wanted[features] = True
+        kept = np.flatnonzero(wanted[self.columns] | (self.columns == INTERCEPT))
+        return kept, np.flatnonzero(wanted & (self.taken == 0))
+
     def change(self, kept: Indices, added: Indices) -> None:
         """Keep the columns at the ascending slots `kept`, and append the features `added`."""
         problem = self.problem
@@ -56,23 +68,18 @@ class WorkingSet:
             self.block = block = self._new_block(RowBlock)
             means, spreads = problem.mean[added], problem.spread[added]
             block.hold(problem.design.by_rows, added, means, spreads, max(problem.K, 8))
+        elif len(added) and problem.store:
+            added = problem.design.order_to_take(added)
+            added = problem.store.lend(self, added, self.block, problem.mean, problem.spread)
         elif len(added):
             check_room(problem.design, len(added), len(kept))
+            added = problem.design.order_to_take(added)
             problem.design.take(added, self.block, problem.mean[added], problem.spread[added])
         self.columns = np.concatenate((self.columns[kept], added))
         self.taken[self.features] = True
         self.centers = np.empty(self.size)
         self.block.centers(self.centers)
-        self.penalty = ElasticNet(
-            self.block,
-            problem.K,
-            self.columns,
-            problem.l1,
-            problem.l2,
-            problem.lower,
-            problem.upper,
-            self.preconditions,
-        )
+        self.penalty = problem.penalty_on(self.block, self.columns, self.preconditions)
         self.certifier = Certifier(
             problem.loss,
             problem.offset,

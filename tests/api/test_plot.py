@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import ppdna
-from tests.helpers import make_data
+from tests.helpers import classification, make_data
 
 matplotlib.use("Agg")
 
@@ -75,3 +76,25 @@ def test_cross_validation_plots(scoring, sign):
     for ax in (scores, path):
         marks = [xy[0, 0] for label, xy in curves(ax).items() if label.startswith("alpha_")]
         assert marks == [fit.alpha_min_, fit.alpha_1se_]
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_groups_are_drawn_by_their_norms(n_classes):
+    X, y = classification(60, 6, n_classes)
+    labels = np.array(list("ababcc"))
+    path = ppdna.solve_path(X, y, n_alphas=5, eps=0.01, penalty=ppdna.GroupLasso(labels))
+    lines = {
+        line.get_label(): line.get_ydata() for line in path[1:].plot(Figure().subplots()).lines
+    }
+    assert sorted(lines) == ["a", "b", "c"]
+    for label, curve in lines.items():
+        assert np.allclose(curve, [np.linalg.norm(s.coef[..., labels == label]) for s in path[1:]])
+
+
+def test_a_fused_solution_is_drawn_along_its_chains():
+    X, y = classification(60, 6)
+    solution = ppdna.solve(X, y, 0.02, penalty=ppdna.FusedLasso(chains=list("ppppqq")))
+    ax = solution.plot(Figure().subplots())
+    assert np.array_equal(ax.patches[0].get_data().values, solution.coef)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["p", "q"]
+    assert [line.get_xdata()[0] for line in ax.lines] == [3.5]

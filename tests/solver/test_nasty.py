@@ -16,6 +16,7 @@ from hypothesis.extra.numpy import arrays
 
 import ppdna
 from tests.nasty import LAYOUTS, SOLVERS, Recipe, common_recipe, nasty_problem, recipes
+from tests.norms import KINDS
 from tests.referee import Referee
 
 
@@ -52,8 +53,10 @@ def outcome_of(recipe):
     return outcome(*nasty_problem(recipe), recipe.share, recipe.path, recipe.solver, cancels)
 
 
-def count_outcomes(n_problems):
-    return Counter(outcome_of(common_recipe(seed)) for seed in range(n_problems))
+def count_outcomes(n_problems, penalties=(None,), first=0):
+    """The penalties take turns."""
+    seeds = range(first, first + n_problems)
+    return Counter(outcome_of(common_recipe(s, penalties[s // 4 % len(penalties)])) for s in seeds)
 
 
 @given(recipes)
@@ -99,5 +102,10 @@ def test_nearly_all_with_an_optimum_converge():
     assert counts["separation"] < 60
 
 
+def test_nearly_all_converge_under_the_other_penalties():
+    counts = count_outcomes(320, KINDS)
+    assert counts["converged"] >= 0.99 * (320 - counts["separation"])
+
+
 if __name__ == "__main__":
-    print(count_outcomes(int(sys.argv[1])))
+    print(count_outcomes(int(sys.argv[1]), (None, *KINDS)))

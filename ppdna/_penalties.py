@@ -1,0 +1,187 @@
+"""The penalties that a caller can choose. They hold only their arguments, and never change."""
+
+import reprlib
+from collections.abc import Hashable, Mapping
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._design.frames import pandas_index
+from ._validation import check_number
+
+
+class Labels(tuple[Hashable, ...]):
+    """One for each feature. Those from a pandas Series remember its index."""
+
+    names: tuple[Hashable, ...] | None = None
+
+    @classmethod
+    def of(cls, name: str, values: Any) -> Self:
+        if isinstance(values, cls):
+            return values
+        if isinstance(values, str | bytes | Mapping | set) or not hasattr(values, "__len__"):
+            raise TypeError(
+                f"{name} must be a sequence of labels, one a feature, not {type(values).__name__}"
+            )
+        listed = values.tolist() if hasattr(values, "tolist") else list(values)
+        labels = cls(label.item() if isinstance(label, np.generic) else label for label in listed)
+        for position, label in enumerate(labels):
+            if isinstance(label, list | set | dict | np.ndarray | range):
+                raise TypeError(
+                    f"{name} must have one label for each feature, not lists of features"
+                )
+            if label is None or (label == label) is not True:  # NaN, NaT or pandas's NA
+                raise ValueError(f"{name} has a missing label, first for feature {position}")
+        index = pandas_index(values)
+        labels.names = None if index is None else tuple(index.tolist())
+        return labels
+
+
+class StructuredPenalty:
+    _arguments: dict[str, Any]
+
+    def _hold(self, l1_share: float, may_be_zero: bool, **others: Any) -> None:
+        share = check_number("l1_share", l1_share, 0, 1)
+        if share == 0 and not may_be_zero:
+            raise ValueError("l1_share must be above 0, or the penalty would be no norm")
+        vars(self)["_arguments"] = others | {"l1_share": share}
+
+    @property
+    def l1_share(self) -> float:
+        """The share of the plain L1 norm."""
+        return self._arguments["l1_share"]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._plain() == other._plain()
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.l1_share))
+
+    def _plain(self) -> dict[str, Any]:
+        """The arguments in built-in types, which is all that a pickle holds."""
+        return {
+            name: (tuple(value), value.names) if isinstance(value, Labels) else value
+            for name, value in self._arguments.items()
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._plain()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self)["_arguments"] = dict(state)
+        for name, value in state.items():
+            if isinstance(value, tuple):
+                self._arguments[name] = Labels(value[0])
+                self._arguments[name].names = value[1]
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={reprlib.repr(list(value) if isinstance(value, Labels) else value)}"
+            for name, value in self._arguments.items()
+            if value is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class GroupLasso(StructuredPenalty):
+    """Features enter and leave in groups.
+
+    The penalty is ``l1_share |w|_1 + (1 - l1_share) sum_G weight_G |w_G|_2``. With three or more
+    classes, a group holds its features' coefficients for all of them.
+
+    Parameters
+    ----------
+    groups : sequence of n labels, optional
+        The group of each feature, in any order. By default each feature is a group.
+    weights : mapping from label to number, optional
+        0 or more for every group. By default the root of the group's number of features.
+    l1_share : float
+        From 0 to 1. Above 0, features can also be left out within a group.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(
+        self,
+        groups: ArrayLike | None = None,
+        *,
+        weights: Mapping[Any, float] | None = None,
+        l1_share: float = 0.0,
+    ) -> None:
+        labels = None if groups is None else Labels.of("groups", groups)
+        if weights is not None:
+            if not hasattr(weights, "items"):
+                raise TypeError(
+                    f"weights must map each label to a number, but is a {type(weights).__name__}"
+                )
+            weights = {key: check_number(f"weights[{key!r}]", w) for key, w in weights.items()}
+            require_weights(weights, labels or ())
+        self._hold(l1_share, True, groups=labels, weights=weights)
+
+    @property
+    def groups(self) -> Labels | None:
+        """A tuple of the labels."""
+        return self._arguments["groups"]
+
+    @property
+    def weights(self) -> Mapping[Any, float] | None:
+        """A read-only mapping."""
+        weights = self._arguments["weights"]
+        return None if weights is None else MappingProxyType(weights)
+
+
+def require_weights(weights: Mapping[Any, float], labels: Any) -> None:
+    for label in dict.fromkeys(labels):
+        if label not in weights:
+            raise ValueError(f"weights has no entry for the group {label!r}")
+
+
+class FusedLasso(StructuredPenalty):
+    """Neighbouring features get equal coefficients.
+
+    The penalty is ``l1_share |w|_1 + (1 - l1_share) sum_j |w[j + 1] - w[j]|``, for each class.
+
+    Parameters
+    ----------
+    l1_share : float
+        Above 0, and at most 1.
+    chains : sequence of n labels, optional
+        Only neighbours with the same label are fused, such as a chromosome's. A chain's features
+        must be consecutive. By default all are one chain.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(self, *, l1_share: float = 0.1, chains: ArrayLike | None = None) -> None:
+        self._hold(l1_share, False, chains=None if chains is None else Labels.of("chains", chains))
+
+    @property
+    def chains(self) -> Labels | None:
+        """A tuple of the labels."""
+        return self._arguments["chains"]
+
+
+class ClusteredLasso(StructuredPenalty):
+    """Any features may get equal coefficients.
+
+    The penalty is ``l1_share |w|_1 + (1 - l1_share) sum_(i < j) |w[i] - w[j]| / (n - 1)``, for
+    each class.
+
+    Parameters
+    ----------
+    l1_share : float
+        Above 0, and at most 1.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(self, *, l1_share: float = 0.5) -> None:
+        self._hold(l1_share, False)

@@ -1,0 +1,40 @@
+"""What a solve asks of X.
+
+A solve is a generator that yields each request and is sent the answer. So whoever drives it may
+answer at once, or gather the requests of several solves into one read.
+"""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from .._design import Design
+from .._types import Floats, Indices
+
+Result = TypeVar("Result")
+
+
+class Products(NamedTuple):
+    """The answer is `Design.products`."""
+
+    vectors: Floats
+    columns: Indices | None = None
+
+
+class Fetch(NamedTuple):
+    """Notice that a working set is about to take these columns. There is no answer."""
+
+    columns: Indices
+
+
+Asking: TypeAlias = Generator[Products | Fetch, Any, Result]
+
+
+def answered(solve: Asking[Result], design: Design) -> Result:
+    """Run one solve alone."""
+    answer = None
+    try:
+        while True:
+            request = solve.send(answer)
+            answer = design.products(*request) if isinstance(request, Products) else None
+    except StopIteration as end:
+        return end.value
