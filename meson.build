@@ -38,7 +38,9 @@ install_subdir(
     '_estimators/__pycache__',
     '_kernels',
     '_machine/__pycache__',
+    '_prediction/__pycache__',
     '_problem/__pycache__',
+    '_results/__pycache__',
     '_solver/__pycache__',
   ],
 )

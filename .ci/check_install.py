@@ -35,7 +35,15 @@ for name in _kernels.instruction_sets():
             assert np.allclose(subgradient[support], np.sign(solution.coef[support]), atol=1e-3)
             assert abs(residuals.sum()) < 1e-5
 
+    # The loops for ridge and for the other penalties.
+    assert ppdna.solve(
+        np.tile(X[:, :150], (2, 1)), np.tile(y * (1 + (X[:, 0] > 0)), 2), 0.01, l1_ratio=0
+    ).converged
+    for penalty in (ppdna.GroupLasso(np.arange(1001) // 7), ppdna.FusedLasso()):
+        assert ppdna.solve_path(X, y, n_alphas=5, eps=0.3, penalty=penalty).converged
+
 print(
     f"ok: ppdna {ppdna.__version__} ({', '.join(_kernels.instruction_sets())}), "
-    f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+    f"{platform.machine()}, Python {platform.python_version()}, "
+    f"NumPy {np.__version__}, SciPy {scipy.__version__}"
 )

@@ -22,9 +22,10 @@ EXPERIMENTS = {
     "shapes": "layouts of X, growth with its size, and memory",
     "compare": "this checkout against another build of ppdna",
     "paper": "the paper's experiments",
-    "large": "genotypes in a 4 GB file, and on local Dask clusters",
+    "large": "genotypes in a memory map, and on local Dask clusters",
+    "biobank": "PLINK's files of 2.5 GB, adelie's SNP matrix, and the cost of ten folds",
 }
-ON_TWO_THREADS = ("threads", "large")
+ON_TWO_THREADS = ("threads", "large", "biobank")
 
 
 def main():

@@ -25,7 +25,7 @@ if _typing.TYPE_CHECKING:
     )
     from ._estimators.single import SparseLogisticRegression as SparseLogisticRegression
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Certificate",

@@ -14,6 +14,11 @@ import ppdna
 from ppdna import linear_model
 from tests.helpers import classification
 
+PENALTIES = [
+    ppdna.GroupLasso(list("aabbcc"), weights={"a": 1, "b": 2, "c": 1}, l1_share=0.2),
+    ppdna.FusedLasso(chains=[1, 1, 1, 1, 2, 2]),
+    ppdna.ClusteredLasso(),
+]
 FOLDER = Path(__file__).parent / "pickles"
 
 
@@ -26,13 +31,20 @@ def fitted_objects(X, y):
         ppdna.SparseLogisticRegressionCV(n_alphas=3, eps=0.1, cv=2).fit(X, y),
         linear_model.LogisticRegression().fit(X, y),
         linear_model.LogisticRegressionCV(Cs=2, cv=2).fit(X, y),
+        *(
+            ppdna.SparseLogisticRegressionCV(n_alphas=3, eps=0.1, cv=2, penalty=penalty).fit(X, y)
+            for penalty in PENALTIES
+        ),
     ]
 
 
 @pytest.mark.parametrize("file", sorted(FOLDER.glob("*.pickle")), ids=lambda file: file.stem)
 def test_a_stored_model_opens_whole(file):
     for X, y, models, probabilities, certificate, options in pickle.loads(file.read_bytes()):
-        for model, fresh, then in zip(models, fitted_objects(X, y), probabilities, strict=True):
+        # An older file has only the first of today's objects.
+        fresh_ones = fitted_objects(X, y)[: len(models)]
+        assert [model.penalty for model in models[6:]] == PENALTIES[: len(models[6:])]
+        for model, fresh, then in zip(models, fresh_ones, probabilities, strict=True):
             assert np.allclose(model.predict_proba(X), then, rtol=0, atol=1e-12)
             assert all(hasattr(model, name) for name in vars(fresh))
         for model, then in zip(models[2:], probabilities[2:], strict=True):

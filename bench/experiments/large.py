@@ -4,8 +4,6 @@ A row's name is ROWS:COLUMNS. The files go to the temporary folder, which TMPDIR
 """
 
 import tempfile
-import threading
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +14,8 @@ import zarr
 from distributed import Client, LocalCluster, get_task_stream
 
 import ppdna
-from bench.measure import timing
+from bench.measure import memory, timing
 from bench.problems import genotypes, rows
-from bench.solvers import internals
 
 PATH_END = 0.152  # as a share of alpha_max
 TOL = 1e-6
@@ -73,12 +70,11 @@ def _on_cluster(n_workers, X, y):
     cell["task_seconds"] = sum(
         span["stop"] - span["start"] for span in spans if span["action"] == "compute"
     )
-    batch = internals.alphas_in_a_remote_batch(rows.BIOBANK[1])
-    return path, {**cell, "chunks": chunks, "biobank_batch": batch}
+    return path, cell
 
 
 def _solve(X, y):
-    with _peak_anonymous_memory() as peak:
+    with memory.peak_anonymous() as peak:
         path, seconds = timing.timed(lambda: ppdna.solve_path(X, y, eps=PATH_END, tol=TOL))
     return path, {
         "seconds": seconds,
@@ -91,27 +87,6 @@ def _solve(X, y):
 def _loopback_bytes():
     counters = psutil.net_io_counters(pernic=True)
     return sum(counters[name].bytes_sent for name in ("lo", "lo0") if name in counters)
-
-
-@contextmanager
-def _peak_anonymous_memory():
-    """Yields a list of one figure. It is sampled, as the system's own peak counts X's pages."""
-    process, peak, done = psutil.Process(), [0], threading.Event()
-
-    def sample():
-        while True:
-            memory = process.memory_info()
-            peak[0] = max(peak[0], memory.rss - getattr(memory, "shared", 0))
-            if done.wait(0.005):
-                return
-
-    sampler = threading.Thread(target=sample)
-    sampler.start()
-    try:
-        yield peak
-    finally:
-        done.set()
-        sampler.join()
 
 
 KINDS = {

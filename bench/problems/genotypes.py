@@ -17,7 +17,7 @@ def write(file, m, n):
     with open(file, "wb") as stream:
         np.lib.format.write_array_header_1_0(stream, header)
         for left in range(0, n, width):
-            stream.write(_variants(rng, m, width)[: n - left])
+            stream.write(draw_variants(rng, m, width)[: n - left])
     X = np.load(file, mmap_mode="r")
     causal = np.sort(rng.choice(n, min(N_CAUSAL, m // 50), replace=False))
     margins = X[:, causal] @ rng.standard_normal(len(causal))
@@ -25,7 +25,7 @@ def write(file, m, n):
     return (rng.random(m) < expit(margins)).astype(np.int8)
 
 
-def _variants(rng, m, count):
+def draw_variants(rng, m, count):
     """A row for each variant. One random byte decides a genotype, which keeps this quick."""
     shape = (count // BLOCK, BLOCK, m)
     draws = rng.bit_generator.random_raw(-(-count * m // 8)).view(np.uint8)[: count * m]

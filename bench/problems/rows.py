@@ -102,7 +102,9 @@ MEMORY = [f"memory-{kind}/{LARGEST}" for kind in ("single", "path")]
 PAPER_REAL = keys("real", *REAL_WIDE)
 PAPER_RANDOM = keys("random", *(f"paper:{index}" for index in range(1, 10)))
 
-# The clusters get fewer columns, to keep the run short.
-LARGE = ["file/20000:200000", "1-worker/20000:50000", "2-workers/20000:50000"]
+LARGE = ["file/20000:50000", "1-worker/20000:50000", "2-workers/20000:50000"]
+COHORTS = ["bed/50000:200000", "adelie/10000:20000"]
+FOLDS = ["fold-reads/4000:20000", "fold-time/gisette", "fold-time/paper:4"]
+BIOBANK_ROWS = COHORTS + FOLDS
 # The shape for which the report estimates a cost from those rows.
 BIOBANK = (500_000, 1_000_000)

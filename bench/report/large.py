@@ -6,8 +6,6 @@ from bench.problems import rows
 from bench.report import tables
 from bench.report.tables import field_of
 
-BIOBANK_CHUNKS = (10_000, 10_000)
-
 
 def paths(records):
     columns = {
@@ -22,31 +20,36 @@ def paths(records):
     return tables.row_table(records, rows.LARGE, columns)
 
 
+def cohorts(records):
+    def adelie(record):
+        ratio = record["ratios"].get("speedup")
+        return f"{tables.time_of('adelie')(record)} ({tables.times(ratio)})" if ratio else ""
+
+    columns = {
+        "ms": tables.time_of("ppdna"),
+        "passes": field_of("ppdna", "passes", "d"),
+        "support": field_of("ppdna", "support", "d"),
+        "memory, MB": tables.memory_of("ppdna"),
+        "largest gap": field_of("ppdna", "gap", ".1e"),
+        "adelie, ms": adelie,
+    }
+    folds = {"ms": tables.time_of("ppdna"), "over one path": tables.ratio_of("cost")}
+    parts = (
+        tables.row_table(records, rows.COHORTS, columns),
+        tables.row_table(records, rows.FOLDS, folds),
+    )
+    return "\n\n".join(filter(None, parts))
+
+
 def estimate(records):
-    _, *on_clusters = rows.LARGE
-    if not all(key in records for key in on_clusters):
+    if rows.COHORTS[0] not in records:
         return ""
-    one, two = (records[key]["cells"]["ppdna"] for key in on_clusters)
-    (m, n), entries = records[on_clusters[0]]["shape"], math.prod(rows.BIOBANK)
-    growth = entries / (m * n)
-    # So wide an X limits the alphas in a batch. Each batch takes columns and then checks them.
-    passes = max(two["passes"], 1 + 2 * math.ceil(100 / two["biobank_batch"]))
-    shared = two["task_seconds"] * growth * passes / two["passes"]
-    serial = max(one["seconds"] - one["task_seconds"], 0) * rows.BIOBANK[0] / m
-    traffic_growth = growth * _traffic_share(BIOBANK_CHUNKS) / _traffic_share(two["chunks"])
+    record, (m, n) = records[rows.COHORTS[0]], rows.BIOBANK
+    cell, growth = record["cells"]["ppdna"], m * n / math.prod(record["shape"])
     lines = [
-        ["X as int8", f"{entries / 1e9:.0f} GB"],
-        [f"read in {passes} passes", f"{passes * entries / 1e12:.1f} TB"],
-        *(
-            [f"workers: {count}", f"{tables.number((serial + shared / count) / 60)} minutes"]
-            for count in (1, 16, 64)
-        ),
-        ["moved", f"{two['moved_bytes'] * traffic_growth / 1e9:.0f} GB"],
-        ["working set, for each 1,000 columns", f"{8 * 1000 * rows.BIOBANK[0] / 1e9:.0f} GB"],
+        ["the .bed files", f"{m * n / 4e9:.0f} GB"],
+        [f"read in {cell['passes']} passes", f"{cell['passes'] * m * n / 4e12:.1f} TB"],
+        ["one path on two cores", f"{tables.number(cell['seconds'] * growth / 60)} minutes"],
+        ["working set, for each 1,000 variants", f"{1000 * m / 4e6:.0f} MB"],
     ]
     return tables.table(["quantity", "estimate"], lines)
-
-
-def _traffic_share(chunks):
-    """At worst a chunk receives a number for each row and sends one for each column."""
-    return sum(chunks) / math.prod(chunks)

@@ -12,6 +12,7 @@ BLOCKS = {
     "race": lambda records: f"![Each row's ratio](race.png)\n\n{speed.race(records)}",
     "race-headline": speed.race_headline,
     "survey": speed.survey,
+    "survey-headline": speed.survey_headline,
     "dropin": speed.dropin,
     "dropin-headline": speed.dropin_headline,
     "penalties": speed.penalties,
@@ -21,7 +22,8 @@ BLOCKS = {
     "paper": paper.claims,
     "paper-times": paper.times,
     "large": large.paths,
-    "large-estimate": large.estimate,
+    "biobank": large.cohorts,
+    "biobank-estimate": large.estimate,
 }
 
 

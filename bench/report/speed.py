@@ -40,6 +40,17 @@ def race_headline(records):
     return _headline(race_groups(records), "against the fastest peer")
 
 
+def survey_headline(records):
+    ratios = ratios_of(records, list(records))
+    count, mean, worst = tables.summary(ratios)
+    n_lost = sum(not ratio or ratio["value"] < 1 for ratio in ratios.values())
+    shape = records[tables.worst_first(ratios)[0]].get("note", "")
+    return (
+        f"On {count} seeded paths of all shapes, against glmnet and adelie, the geometric mean is "
+        f"{mean}, and ppdna is slower on {n_lost}. The worst is {worst}: {shape}."
+    )
+
+
 def dropin_headline(records):
     return _headline(dropin_groups(records), "against scikit-learn")
 

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy.special import expit
 
+from ppdna._design import as_design
 from ppdna._problem import Problem
-from ppdna._solver.index_sets import REMOTE_PRODUCT_BYTES
 from ppdna._solver.inner import Report
 from ppdna._solver.path import PathSolver
 from ppdna._solver.settings import Settings
 
 
-def alphas_in_a_remote_batch(n_features):
-    """The most alphas that one pass over a Dask array checks."""
-    return max(1, REMOTE_PRODUCT_BYTES // (8 * n_features))
+def design_of(X):
+    """X as the solver reads it. The estimators take this too, and it counts all their passes."""
+    return as_design(X)
 
 
 def sieved_path(X, y, alphas, options, baseline, on_progress):

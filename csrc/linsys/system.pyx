@@ -117,6 +117,8 @@ cdef class NewtonSystem:
             return self.method
         if r <= self.gram.limit:
             woodbury = self.active.gram_cost() / self.factor_uses + 2 * r * r
+            if self.active.is_bent:  # it must be factored anew every few steps
+                woodbury += factor_cost(r) / 3
         if self.loss.K == 1 and m <= self.gram.limit and m < r:
             in_samples = factor_cost(m) + work / 2 * min(m / GRAM_SPEED, work / r)
         self.least_cost = min(cg, in_samples, woodbury + self.factor_steps_expected * (
@@ -151,7 +153,7 @@ cdef class NewtonSystem:
             return self.active.block.by_rows
         # Its steps cost a third of CG's. A factor of a bent ridge is soon out of date.
         return otherwise == CG or (self.rows.expected * self.active.cg_step_cost() / 3
-                                   < self.least_cost * (3 if self.active.is_bent else 1))
+                                   < self.least_cost * (4 if self.active.is_bent else 1))
 
     cdef int solve_by_rows(self, Step* step) except -1 nogil:
         self.cg.begin(step)

@@ -78,14 +78,15 @@ cdef class GroupPenalty(Structured):
                 self.weights[G]))
         return result
 
-    cdef double measure_pulls(self, Proximal term, idx G, const double* g) noexcept nogil:
-        """At c_G = 0: minus the slopes beyond the L1 share, over alpha. Returns their norm."""
+    cdef double measure_pulls(self, Proximal term, idx G, const double* g,
+                              const double* w) noexcept nogil:
+        """At w, or else at 0: minus the slopes beyond the L1 share, over alpha. Returns the norm."""
         cdef double square = 0
         cdef idx i, j
         for i in range(self.starts[G], self.starts[G + 1]):
             j = self.members[i]
             self.pulls[i] = soft_threshold(
-                -(g[j] if term.center[j] == 0 else self.slope(term, j, 0, g[j]))
+                -self.slope(term, j, 0 if w == NULL else w[j], g[j])
                 / (self.alpha * self.factors[i]), self.l1_share)
             square += self.pulls[i] * self.pulls[i]
         return sqrt(square)
@@ -96,7 +97,7 @@ cdef class GroupPenalty(Structured):
         cdef double weight, t, square, slope, ratio, step
         for G in range(self.n_groups):
             weight, t = self.weights[G], 0
-            if self.measure_pulls(term, G, g) <= weight:
+            if self.measure_pulls(term, G, g, NULL) <= weight:
                 for i in range(self.starts[G], self.starts[G + 1]):
                     out[self.members[i]] = 0
                 continue
@@ -147,7 +148,7 @@ cdef class GroupPenalty(Structured):
         cdef idx first = self.starts[G], stop = self.starts[G + 1], i, j
         cdef bint may_enter = anchor != NULL
         if may_enter:
-            pull = self.measure_pulls(term, G, g)
+            pull = self.measure_pulls(term, G, g, anchor)
             for i in range(first, stop if t == 0 else 0):
                 may_enter &= not self.stopped[self.members[i]]
         if t == 0 and not (may_enter and pull > weight):
@@ -159,9 +160,10 @@ cdef class GroupPenalty(Structured):
             spring = self.loss_curvature(term, G) / self.alpha
             reach = 2 * (pull - weight) / spring if t == 0 else max(t, 1e-9 * weight / spring)
         curve = self.alpha * weight / reach
+        cdef bint follows_dual = anchor != NULL and t and self.is_in_line(G, anchor, t * pull)
         for i in range(first, stop):
             j, factor = self.members[i], self.factors[i]
-            w = at[j]
+            w = t * self.pulls[i] / (pull * factor) if follows_dual else at[j]
             self.heading[i] = factor * w / t if t else self.pulls[i] / pull
             self.side[i] = copysign(self.l1_share > 0, w if w else self.pulls[i])
             if w == 0 and self.l1_share and not (
@@ -177,6 +179,17 @@ cdef class GroupPenalty(Structured):
                     self.l1_share * self.side[i] + weight * self.heading[i])) / self.ridge[j]
         active.level[active.n_sets], active.slack[active.n_sets] = sqrt(curve) * t, slack
         active.n_sets += 1
+
+    cdef bint is_in_line(self, idx G, const double* w, double lengths) noexcept nogil:
+        """Whether c_G nearly has the direction of the pulls, as it does at the optimum.
+
+        Then theirs is the better guess, since it changes smoothly even as the group enters.
+        """
+        cdef double along = 0
+        cdef idx i
+        for i in range(self.starts[G], self.starts[G + 1] if self.l1_share == 0 else 0):
+            along += self.pulls[i] * self.factors[i] * w[self.members[i]]
+        return along > 0.98 * lengths
 
     cdef double loss_curvature(self, Proximal term, idx G) noexcept nogil:
         """In c_G, on average."""

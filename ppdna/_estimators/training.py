@@ -52,7 +52,8 @@ def check_matrix(X: MatrixLike, parse_text: bool = False) -> Design:
 
 def with_known_shape(X: MatrixLike, shape: tuple[int, int]) -> MatrixLike:
     """X, or a stand-in with no memory for one that scikit-learn must not look into."""
-    return np.broadcast_to(0, shape) if is_dask_collection(X) or isinstance(X, Described) else X
+    is_lazy = is_dask_collection(X) or isinstance(X, Described | Design)
+    return np.broadcast_to(0, shape) if is_lazy else X
 
 
 class TrainingSet:
