@@ -39,6 +39,9 @@ cdef class MergedSystem:
         self.reduce(step)
         reduced.x, reduced.image = self.x, self.image
         self.inner.factor_uses = min(self.outer.factor_uses, 5)
+        # The outer system is the one that hears how its steps have fared.
+        self.inner.rows.doubt = self.outer.rows.doubt
+        self.inner.rows.faint_row = self.outer.rows.faint_row
         cdef double decrement = self.inner.solve(&reduced, goal)
         self.outer.last_method, step.anew = self.inner.last_method, reduced.anew
         for at in range(self.active.size):

@@ -35,6 +35,7 @@ cdef class FusingPenalty(Structured):
     cdef FusingNorm fusing
     cdef idx n                # the columns that are part of the norm
     cdef idx* slots           # of those
+    cdef idx firmest          # and the one whose penalty is largest beside its norm
     cdef double unit_metric   # the one metric of all c_j
     cdef double top_l2        # and their largest ridge
     cdef Piece latest, first  # pieces of all classes, n entries each
@@ -48,7 +49,7 @@ cdef class FusingPenalty(Structured):
                  const double[::1] l2, FusingNorm fusing, const idx[::1] slots):
         """The norm's entries are the columns at these slots."""
         cdef idx n = fusing.n, i, count = 0
-        cdef double logs = 0
+        cdef double logs = 0, firmness, most = -1
         Structured.__init__(self, block, K, columns, factors, l2)
         self.fusing, self.n, self.slots = fusing, n, self.arena.indices(n)
         self.latest, self.first = self.new_pieces(), self.new_pieces()
@@ -59,7 +60,10 @@ cdef class FusingPenalty(Structured):
             self.slots[i] = slots[i]
             self.top_l2 = max(self.top_l2, self.l2[slots[i]] / self.factor[slots[i]] ** 2)
             if self.norm[slots[i]]:
-                logs, count = logs + log(self.factor[slots[i]] / self.norm[slots[i]]), count + 1
+                firmness = self.factor[slots[i]] / self.norm[slots[i]]
+                logs, count = logs + log(firmness), count + 1
+                if firmness > most:
+                    self.firmest, most = slots[i], firmness
         self.unit_metric = exp(2 * logs / count) if count else 1
         for i in range(n):
             self.metric[slots[i]] = self.unit_metric / self.factor[slots[i]] ** 2
@@ -95,6 +99,11 @@ cdef class FusingPenalty(Structured):
                 self.c[i] = g[k * self.n_columns + self.slots[i]] / self.factor[self.slots[i]]
             result = max(result, self.fusing.dual_norm(self.c))
         return result
+
+    cdef bint is_free(self, idx column, double objective) noexcept nogil:
+        """The members pass their g on to each other, so that all are free or none is."""
+        return self.is_faint(column, objective) and (
+            self.factor[column] == 0 or self.is_faint(self.firmest, objective))
 
     cdef inline double common_stiffness(self, Proximal term) noexcept nogil:
         return 1 / (term.sigma * self.unit_metric) + self.alpha * self.top_l2

@@ -23,4 +23,5 @@ cdef class Structured(Penalty):
     cdef void list_active(self, ActiveSet active) noexcept nogil
     cdef double slope(self, Proximal term, idx j, double w, double g) noexcept nogil
     cdef double stiffness(self, Proximal term, idx j) noexcept nogil
+    cdef bint is_faint(self, idx column, double objective) noexcept nogil
     cdef bint is_free(self, idx column, double objective) noexcept nogil

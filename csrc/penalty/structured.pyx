@@ -112,9 +112,15 @@ cdef class Structured(Penalty):
             total += w[k * self.n_columns + column]
         return total / self.K
 
+    cdef bint is_faint(self, idx column, double objective) noexcept nogil:
+        """Whether the column has no penalty, or one that the rounding of its g would drown."""
+        cdef double noise = FAINT * objective * self.norm[column]
+        return (self.alpha * self.factor[column] <= noise
+                and self.alpha * self.l2[column] <= noise * self.norm[column])
+
     cdef bint is_free(self, idx column, double objective) noexcept nogil:
-        return self.factor[column] == 0 and (
-            self.alpha * self.l2[column] <= FAINT * objective * self.norm[column] ** 2)
+        """Whether the dual point is to have g_j = 0."""
+        return self.is_faint(column, objective)
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:
@@ -126,11 +132,12 @@ cdef class Structured(Penalty):
                 j, l2 = k * self.n_columns + column, self.alpha * self.l2[column]
                 result.weight_norm += self.norm[column] * fabs(w[j])
                 self.vector[j] = g[j] + l2 * w[j]
-                if self.factor[column]:
-                    result.conjugate += l2 * w[j] * w[j] / 2
-                elif self.is_free(column, objective):
+                if self.is_free(column, objective):
                     result.free_residual = max(result.free_residual, fabs(g[j]) / self.norm[column])
                     result.free_product += g[j] * w[j]
+                    self.vector[j] = 0
+                elif self.factor[column]:
+                    result.conjugate += l2 * w[j] * w[j] / 2
                 else:
                     result.conjugate += g[j] / l2 * g[j] / 2
         cdef double size = self.dual_norm_of(self.vector) * (1 + 8 * DBL_EPSILON)

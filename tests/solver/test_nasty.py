@@ -50,6 +50,8 @@ def outcome(X, y, model, share, path=False, solver="default", cancels=False):
 
 def outcome_of(recipe):
     cancels = "huge shifts" in recipe.hazards or "fill values" in recipe.hazards
+    # A constant column is not standardized, and can fuse with others however large it is.
+    cancels |= bool(recipe.penalty) and "extreme unit" in recipe.hazards
     return outcome(*nasty_problem(recipe), recipe.share, recipe.path, recipe.solver, cancels)
 
 
