@@ -36,13 +36,14 @@ cdef class FusingPenalty(Structured):
     cdef idx n                # the columns that are part of the norm
     cdef idx* slots           # of those
     cdef idx firmest          # and the one whose penalty is largest beside its norm
-    cdef double unit_metric   # the one metric of all c_j
-    cdef double top_l2        # and their largest ridge
+    cdef double unit_metric   # of a typical c_j
     cdef Piece latest, first  # pieces of all classes, n entries each
+    cdef Piece divided        # the prox's, of one class
+    cdef uint8_t* is_settled  # by position in that
     cdef Run* runs
     cdef double* c
     cdef double* by_position
-    cdef double* direction
+    cdef double* direction    # by entry
     cdef bint may_cross
 
     def __init__(self, Block block, idx K, const idx[::1] columns, const double[::1] factors,
@@ -53,12 +54,12 @@ cdef class FusingPenalty(Structured):
         Structured.__init__(self, block, K, columns, factors, l2)
         self.fusing, self.n, self.slots = fusing, n, self.arena.indices(n)
         self.latest, self.first = self.new_pieces(), self.new_pieces()
+        self.divided, self.is_settled = self.new_pieces(), self.arena.flags(n)
         self.runs = <Run*> self.arena.take((n + 1) * sizeof(Run))
         self.c, self.by_position = self.arena.doubles(n), self.arena.doubles(n)
         self.direction = self.arena.doubles(n)
         for i in range(n):
             self.slots[i] = slots[i]
-            self.top_l2 = max(self.top_l2, self.l2[slots[i]] / self.factor[slots[i]] ** 2)
             if self.norm[slots[i]]:
                 firmness = self.factor[slots[i]] / self.norm[slots[i]]
                 logs, count = logs + log(firmness), count + 1
@@ -66,7 +67,8 @@ cdef class FusingPenalty(Structured):
                     self.firmest, most = slots[i], firmness
         self.unit_metric = exp(2 * logs / count) if count else 1
         for i in range(n):
-            self.metric[slots[i]] = self.unit_metric / self.factor[slots[i]] ** 2
+            if not self.norm[slots[i]]:  # a constant column, which can still join a run
+                self.metric[slots[i]] = self.unit_metric / self.factor[slots[i]] ** 2
 
     cdef Piece new_pieces(self) except *:
         cdef idx n = self.K * self.n
@@ -77,11 +79,14 @@ cdef class FusingPenalty(Structured):
         cdef idx at = k * self.n
         return Piece(pieces.order + at, pieces.begins + at, pieces.sign + at, pieces.rise + at)
 
+    cdef inline idx variable(self, idx k, idx entry) noexcept nogil:
+        return k * self.n_columns + self.slots[entry]
+
     cdef const double* scaled(self, idx k, const double* w) noexcept nogil:
         """The c of class k."""
         cdef idx i
         for i in range(self.n):
-            self.c[i] = self.factor[self.slots[i]] * w[k * self.n_columns + self.slots[i]]
+            self.c[i] = self.factor[self.slots[i]] * w[self.variable(k, i)]
         return self.c
 
     cdef double norm_of(self, const double* w) noexcept nogil:
@@ -96,7 +101,7 @@ cdef class FusingPenalty(Structured):
         cdef idx k, i
         for k in range(self.K):
             for i in range(self.n):
-                self.c[i] = g[k * self.n_columns + self.slots[i]] / self.factor[self.slots[i]]
+                self.c[i] = g[self.variable(k, i)] / self.factor[self.slots[i]]
             result = max(result, self.fusing.dual_norm(self.c))
         return result
 
@@ -105,34 +110,76 @@ cdef class FusingPenalty(Structured):
         return self.is_faint(column, objective) and (
             self.factor[column] == 0 or self.is_faint(self.firmest, objective))
 
-    cdef inline double common_stiffness(self, Proximal term) noexcept nogil:
-        return 1 / (term.sigma * self.unit_metric) + self.alpha * self.top_l2
-
     cdef void prox_of_norm(self, Proximal term, const double* g, double* out) noexcept nogil:
-        """The closed form needs one ridge for all c_j. A smaller one gains a proximal term."""
-        cdef double stiffness = self.common_stiffness(term), factor
-        cdef idx k, i, j
+        """In a diagonal metric there is no closed form, so divide and conquer.
+
+        Hold a run at its best common value. The entries that steepest descent would raise from
+        there end above it, and those that it would lower end below. So they are runs in turn.
+        """
+        cdef Piece piece = self.divided
+        cdef idx k, i
         for k in range(self.K):
             for i in range(self.n):
-                j, factor = k * self.n_columns + self.slots[i], self.factor[self.slots[i]]
-                self.c[i] = (factor * term.center[j]
-                             - self.slope(term, j, term.center[j], g[j]) / factor / stiffness)
-            self.fusing.prox(self.c, self.alpha / stiffness, self.c)
-            for i in range(self.n):
-                out[k * self.n_columns + self.slots[i]] = self.c[i] / self.factor[self.slots[i]]
+                piece.order[i], piece.begins[i] = i, not self.fusing.is_linked(i)
+                piece.sign[i] = piece.rise[i] = out[self.variable(k, i)] = 0
+                self.is_settled[i] = False
+            while self.divide_runs(term, k, g, out):
+                pass
 
-    cdef double prox(self, Proximal term, const double* g, double* out) noexcept nogil:
-        cdef double result = Structured.prox(self, term, g, out)
+    cdef bint divide_runs(self, Proximal term, idx k, const double* g, double* w) noexcept nogil:
+        """One round of that. False once all are settled."""
+        cdef Piece piece = self.divided
+        cdef idx first = 0, stop, i
+        cdef bint at_zero, is_whole, any_left = False
+        self.fusing.slopes(piece, self.by_position)
+        while first < self.n:
+            stop = self.end_of_run(piece, first)
+            if not self.is_settled[first]:
+                at_zero = piece.sign[first] == 0
+                if not at_zero:
+                    self.level_run(term, k, g, w, first, stop)
+                self.find_descent(term, k, g, w, piece, first, stop)
+                for i in range(first, stop):
+                    self.direction[piece.order[i]] = sign_of(self.direction[piece.order[i]])
+                self.cut_run(piece, first, stop)
+                is_whole = self.end_of_run(piece, first) == stop and not at_zero
+                for i in range(first, stop):
+                    self.is_settled[i] = is_whole or self.direction[piece.order[i]] == 0
+                    any_left |= not self.is_settled[i]
+            first = stop
+        return any_left
+
+    cdef void level_run(self, Proximal term, idx k, const double* g, double* w, idx first,
+                        idx stop) noexcept nogil:
+        """Give a run of `divided` its best common value."""
+        cdef const idx* order = self.divided.order
+        cdef double slope = 0, stiffness = 0, factor
+        cdef idx i, j
+        for i in range(first, stop):
+            j, factor = self.variable(k, order[i]), self.factor[self.slots[order[i]]]
+            slope += self.slope(term, j, 0, g[j]) / factor + self.alpha * self.by_position[i]
+            stiffness += self.stiffness(term, j) / factor / factor
+        for i in range(first, stop):
+            w[self.variable(k, order[i])] = -slope / stiffness / self.factor[self.slots[order[i]]]
+
+    cdef double squared_residual(self, idx first, const double* w, const double* g) noexcept nogil:
+        """With the prox in the plain metric of c, in which it has a closed form."""
+        cdef double result = 0
         cdef idx k, i, j
-        for k in range(self.K if self.top_l2 else 0):
+        for k in range(self.K):
+            for j in range(first, self.n_columns):
+                if self.factor[j] == 0:
+                    i = k * self.n_columns + j
+                    result += (g[i] + self.alpha * self.l2[j] * w[i]) ** 2
+            self.scaled(k, w)
             for i in range(self.n):
-                j = k * self.n_columns + self.slots[i]
-                result -= self.alpha / 2 * (out[j] - term.center[j]) ** 2 * (
-                    self.top_l2 * self.factor[self.slots[i]] ** 2 - self.l2[self.slots[i]])
+                j = self.variable(k, i)
+                self.direction[i] = self.c[i] - (
+                    g[j] + self.alpha * self.l2[self.slots[i]] * w[j]) / self.factor[self.slots[i]]
+            self.fusing.prox(self.direction, self.alpha, self.direction)
+            for i in range(self.n):
+                result += ((self.c[i] - self.direction[i]) * self.factor[self.slots[i]]) ** 2
         return result
-
-    cdef double remeasure(self, const double* _norms) noexcept nogil:
-        return 1
 
     cdef void find_runs(self, idx k, const double* w, Piece piece) noexcept nogil:
         cdef const double* c = self.scaled(k, w)
@@ -148,35 +195,53 @@ cdef class FusingPenalty(Structured):
                 piece.begins[i] = fabs(step) > TIE * fabs(c[piece.order[i]])
                 piece.rise[i] = sign_of(step) * piece.begins[i]
 
+    cdef inline idx end_of_run(self, Piece piece, idx first) noexcept nogil:
+        cdef idx stop = first + 1
+        while stop < self.n and not piece.begins[stop]:
+            stop += 1
+        return stop
+
+    cdef void find_descent(self, Proximal term, idx k, const double* g, const double* w,
+                           Piece piece, idx first, idx stop) noexcept nogil:
+        """The `direction` of steepest descent in a run, from its slopes in `by_position`."""
+        cdef double* z = self.by_position
+        cdef idx i, j
+        for i in range(first, stop):
+            j = self.variable(k, piece.order[i])
+            z[i] = -z[i] - self.slope(term, j, w[j], g[j]) / (
+                self.alpha * self.factor[self.slots[piece.order[i]]])
+        self.fusing.split(first, stop, piece.sign[first] == 0, z, z)
+        for i in range(first, stop):
+            self.direction[piece.order[i]] = z[i]
+
+    cdef void cut_run(self, Piece piece, idx first, idx stop) noexcept nogil:
+        """Into runs whose entries have the same `direction`."""
+        cdef const double* direction = self.direction
+        cdef bint at_zero = piece.sign[first] == 0
+        cdef idx i
+        self.fusing.arrange(stop - first, direction, piece.order + first)
+        for i in range(first, stop):
+            if at_zero:
+                piece.sign[i] = sign_of(direction[piece.order[i]])
+            if i > first:
+                piece.rise[i] = sign_of(direction[piece.order[i]] - direction[piece.order[i - 1]])
+                piece.begins[i] = piece.rise[i] != 0
+
     cdef void split_runs(self, Proximal term, idx k, const double* g, const double* w,
                          Piece piece) noexcept nogil:
-        """By the direction of steepest descent, which is a prox within each run."""
-        cdef double* z = self.by_position
-        cdef double* direction = self.direction  # by entry
-        cdef idx first = 0, stop, i, j
-        cdef bint is_stopped = False, at_zero
-        self.fusing.slopes(piece, z)
-        for stop in range(1, self.n + 1):
-            j = k * self.n_columns + self.slots[piece.order[stop - 1]]
-            z[stop - 1] = -z[stop - 1] - self.slope(term, j, w[j], g[j]) / (
-                self.alpha * self.factor[self.slots[piece.order[stop - 1]]])
-            is_stopped |= self.stopped[j]
-            if stop < self.n and not piece.begins[stop]:
-                continue
-            at_zero = piece.sign[first] == 0
-            if not is_stopped and (at_zero or stop - first > 1):
-                self.fusing.split(first, stop, at_zero, z, z)
-                for i in range(first, stop):
-                    direction[piece.order[i]] = z[i]
-                self.fusing.arrange(stop - first, direction, piece.order + first)
-                for i in range(first, stop):
-                    if at_zero:
-                        piece.sign[i] = sign_of(direction[piece.order[i]])
-                    if i > first:
-                        piece.rise[i] = sign_of(
-                            direction[piece.order[i]] - direction[piece.order[i - 1]])
-                        piece.begins[i] = piece.rise[i] != 0
-            first, is_stopped = stop, False
+        """As steepest descent would, but for those that `confine` has just merged."""
+        cdef idx first = 0, stop, i
+        cdef bint may_split
+        self.fusing.slopes(piece, self.by_position)
+        while first < self.n:
+            stop = self.end_of_run(piece, first)
+            may_split = piece.sign[first] == 0 or stop - first > 1
+            for i in range(first, stop):
+                may_split &= not self.stopped[self.variable(k, piece.order[i])]
+            if may_split:
+                self.find_descent(term, k, g, w, piece, first, stop)
+                self.cut_run(piece, first, stop)
+            first = stop
 
     cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
                        ActiveSet active) except -1 nogil:
@@ -204,7 +269,7 @@ cdef class FusingPenalty(Structured):
             self.split_runs(term, k, g, anchor, piece)
             self.fusing.slopes(piece, self.by_position)
         for i in range(self.n):
-            j = k * self.n_columns + self.slots[piece.order[i]]
+            j = self.variable(k, piece.order[i])
             factor = self.factor[self.slots[piece.order[i]]]
             if piece.sign[i] == 0:
                 image[j] = 0
@@ -213,10 +278,8 @@ cdef class FusingPenalty(Structured):
             active.label[j], active.share[j] = active.n_sets - 1, 1 / factor
             if piece.begins[i] and (i == self.n - 1 or piece.begins[i + 1]):
                 active.share[j] = 1
-            if anchor == NULL:
-                self.ridge[j] = self.common_stiffness(term) * factor * factor
-            else:
-                self.ridge[j] = self.stiffness(term, j)
+            self.ridge[j] = self.stiffness(term, j)
+            if anchor != NULL:
                 image[j] = anchor[j] - (self.slope(term, j, anchor[j], g[j])
                                         + self.alpha * factor * self.by_position[i]) / self.ridge[j]
 

@@ -118,14 +118,6 @@ cdef class GroupPenalty(Structured):
                 out[self.members[i]] = self.pulls[i] / self.factors[i] * (
                     t / (self.springs[i] * t + weight) if weight else 1 / self.springs[i])
 
-    cdef double remeasure(self, const double* norms) noexcept nogil:
-        cdef double change = 1
-        cdef idx j
-        for j in range(self.n_columns):
-            change = max(change, norms[j] / self.norm[j], self.norm[j] / norms[j])
-            self.norm[j], self.metric[j] = norms[j], 1 / (norms[j] * norms[j])
-        return change
-
     cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
                        ActiveSet active) except -1 nogil:
         cdef idx G, j

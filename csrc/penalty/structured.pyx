@@ -99,6 +99,15 @@ cdef class Structured(Penalty):
                 result += change / self.metric[j] * change
         return result
 
+    cdef double remeasure(self, const double* norms) noexcept nogil:
+        cdef double change = 1
+        cdef idx j
+        for j in range(self.n_columns):
+            if self.norm[j]:
+                change = max(change, norms[j] / self.norm[j], self.norm[j] / norms[j])
+                self.norm[j], self.metric[j] = norms[j], 1 / (norms[j] * norms[j])
+        return change
+
     cdef void release(self) noexcept nogil:
         memset(self.stopped, 0, self.size)
 

@@ -55,7 +55,9 @@ def by_columns(X: Any) -> Any:
         return _without_repeats(X.tocsc() if X.format == "csr" else _with_sorted_rows(X))
     X = X.tocoo()
     for index, limit in ((X.row, m), (X.col, n)):
-        if index.shape != X.data.shape or (index.size and not 0 <= index.min() <= index.max() < limit):
+        if index.shape != X.data.shape or (
+            index.size and not 0 <= index.min() <= index.max() < limit
+        ):
             raise _malformed(f"there must be one index in [0, {limit}) for each value")
     # Whether SciPy adds up the repeats here, or sorts the rows, depends on its version.
     X = sp.csc_array((X.data.astype(_type_of_sums(X.data)), (X.row, X.col)), shape=(m, n))

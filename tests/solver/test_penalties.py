@@ -112,9 +112,6 @@ def test_the_prox_and_its_jacobian(kind, n_classes, seed):
     psi = penalty.evaluate_prox(center, sigma, g, image)
 
     squares = working.problem.spread[working.features] ** 2  # the metric
-    if kind in ("fused", "clustered"):
-        scales = factors[working.features] ** 2
-        squares = scales * np.exp(np.log(squares / scales).mean())
     w, embed = cp.Variable(shape), np.eye(14)[working.features] * factors
     distance = cp.sum_squares((w - center.reshape(shape)) @ np.diag(squares**0.5)) / (2 * sigma)
     linear = cp.sum(cp.multiply(g.reshape(shape), w))
