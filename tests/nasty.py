@@ -7,12 +7,15 @@ for counting.
 
 from typing import NamedTuple
 
+import dask.array as da
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from hypothesis import strategies as st
 
 import ppdna
 from tests.norms import KINDS, random_penalty
+from tests.plink import imputed, write_plink
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -22,6 +25,7 @@ LAYOUTS = {
     "csc": sp.csc_matrix,
     "coo": sp.coo_array,
 }
+CONTAINERS = ("frame", "mapped", "dask", "side by side", "genotypes")
 # Each with the chance that `common_recipe` has it.
 HAZARDS = {
     "collinear": 0.3,
@@ -73,6 +77,7 @@ class Recipe(NamedTuple):
     solver: str
     seed: int
     penalty: str | None = None
+    container: str | None = None
 
 
 recipes = st.builds(
@@ -88,10 +93,11 @@ recipes = st.builds(
     solver=st.sampled_from(list(SOLVERS)),
     seed=st.integers(0, 2**32),
     penalty=st.none() | st.sampled_from(KINDS),
+    container=st.none() | st.sampled_from(CONTAINERS),
 )
 
 
-def common_recipe(seed, penalty=None):
+def common_recipe(seed, penalty=None, container=None):
     """One for the default solver, with sizes and the share of alpha_max even in the logarithm."""
     rng = np.random.default_rng([seed, 1])
     least_exponent = -8 if rng.random() < 0.3 else -2.5
@@ -107,6 +113,7 @@ def common_recipe(seed, penalty=None):
         solver="default",
         seed=seed,
         penalty=penalty,
+        container=container,
     )
 
 
@@ -128,6 +135,27 @@ def nasty_problem(recipe):
         model.pop("bounds", None)
         model["penalty"] = random_penalty(recipe.penalty, rng, recipe.n)
     return LAYOUTS[recipe.layout](X), y, model
+
+
+def put_in(container, X, folder):
+    """X in that kind of container, and the array that this stands for."""
+    if container is None:
+        return X, X
+    array = X.toarray() if sp.issparse(X) else X
+    m, n = array.shape
+    if container == "frame":
+        return pd.DataFrame(array).add_prefix("x"), array
+    if container == "mapped":
+        np.save(folder / "X.npy", array)
+        return np.load(folder / "X.npy", mmap_mode="r"), array
+    if container == "dask":
+        return da.from_array(array, chunks=(m // 2 + 1, n // 3 + 1)), array
+    if container == "side by side":
+        left, right = array[:, : n // 2], sp.csc_array(array[:, n // 2 :])
+        return ppdna.hstack([left, right] if n > 1 else [right]), array
+    calls = np.sign(array).astype(float) + 1
+    calls[np.abs(array) > 2 * np.abs(array).mean(axis=0)] = np.nan
+    return ppdna.Genotypes(write_plink(folder / "X.bed", calls)), imputed(calls)
 
 
 def _features(rng, m, n, hazards):

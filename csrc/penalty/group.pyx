@@ -80,7 +80,7 @@ cdef class GroupPenalty(Structured):
 
     cdef double measure_pulls(self, Proximal term, idx G, const double* g,
                               const double* w) noexcept nogil:
-        """At w, or else at 0: minus the slopes beyond the L1 share, over alpha. Returns the norm."""
+        """At w, or else 0: minus the slopes beyond the L1 share, over alpha. Returns the norm."""
         cdef double square = 0
         cdef idx i, j
         for i in range(self.starts[G], self.starts[G + 1]):

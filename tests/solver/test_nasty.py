@@ -5,9 +5,12 @@
 """
 
 import sys
+import tempfile
 import warnings
 from collections import Counter
+from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,16 +18,25 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import ppdna
-from tests.nasty import LAYOUTS, SOLVERS, Recipe, common_recipe, nasty_problem, recipes
+from tests.nasty import (
+    CONTAINERS,
+    LAYOUTS,
+    SOLVERS,
+    Recipe,
+    common_recipe,
+    nasty_problem,
+    put_in,
+    recipes,
+)
 from tests.norms import KINDS
 from tests.referee import Referee
 
 
-def outcome(X, y, model, share, path=False, solver="default", cancels=False):
+def outcome(X, y, model, share, path=False, solver="default", cancels=False, array=None):
     """Solve at a share of alpha_max, check every certificate and warning, and return the status.
 
     Where X w `cancels`, as it may for the huge coefficients of separation, the objective is known
-    only to within the gap.
+    only to within the gap. The referee gets `array`, if X is not one.
     """
     keywords = model | SOLVERS[solver]
     with warnings.catch_warnings():
@@ -38,7 +50,7 @@ def outcome(X, y, model, share, path=False, solver="default", cancels=False):
         else:
             solutions = [ppdna.solve(X, y, alphas[-1], **keywords)]
 
-    referee = Referee(X, y, **model)
+    referee = Referee(X if array is None else array, y, **model)
     for solution in solutions:
         only_gap = cancels or solution.status == "separation"
         (referee.check_gap if only_gap else referee.check)(solution, slack=1e-8)
@@ -52,13 +64,22 @@ def outcome_of(recipe):
     cancels = "huge shifts" in recipe.hazards or "fill values" in recipe.hazards
     # A constant column is not standardized, and can fuse with others however large it is.
     cancels |= bool(recipe.penalty) and "extreme unit" in recipe.hazards
-    return outcome(*nasty_problem(recipe), recipe.share, recipe.path, recipe.solver, cancels)
+    X, y, model = nasty_problem(recipe)
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        dask.config.set(scheduler="synchronous"),
+    ):
+        X, array = put_in(recipe.container, X, Path(folder))
+        return outcome(X, y, model, recipe.share, recipe.path, recipe.solver, cancels, array)
 
 
-def count_outcomes(n_problems, penalties=(None,), first=0):
-    """The penalties take turns."""
-    seeds = range(first, first + n_problems)
-    return Counter(outcome_of(common_recipe(s, penalties[s // 4 % len(penalties)])) for s in seeds)
+def in_turn(seed, penalties, containers):
+    turn, penalty = divmod(seed // 4, len(penalties))
+    return common_recipe(seed, penalties[penalty], containers[turn % len(containers)])
+
+
+def count_outcomes(n_problems, penalties=(None,), containers=(None,)):
+    return Counter(outcome_of(in_turn(seed, penalties, containers)) for seed in range(n_problems))
 
 
 @given(recipes)
@@ -87,6 +108,9 @@ RARE_HAZARDS = {
     "line search at a steep kink": common_recipe(1406),
     "faint ridge on collinear columns": common_recipe(4372),
     "faint ridge on a column with a fill value": common_recipe(16097),
+    "fused columns of wild scales": common_recipe(3451, "fused"),
+    "clustered columns of wild scales": common_recipe(3694, "clustered"),
+    "group penalty below rounding": common_recipe(4181, "group"),
     "column that only well fitted samples have": Recipe(
         14, 44, 2, ["collinear", "separable", "outliers"], [], 1e-7, False, "rows", "default", 22924
     ),
@@ -110,4 +134,4 @@ def test_nearly_all_converge_under_the_other_penalties():
 
 
 if __name__ == "__main__":
-    print(count_outcomes(int(sys.argv[1]), (None, *KINDS)))
+    print(count_outcomes(int(sys.argv[1]), (None, *KINDS), (None,) * 6 + CONTAINERS))
