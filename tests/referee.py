@@ -93,10 +93,13 @@ class Referee:
             gains = np.where(np.isinf(move), np.inf, move * (excess - l2 * move / 2))
         if self.norm and alpha:
             tied, w = self.factors > 0, np.broadcast_to(coef, g.shape)
-            # The point may have been scaled, and the ridge's share with it.
             gains[:, tied] = 0
             unit = alpha * np.where(tied, self.factors, np.inf)
+            # The point may have been scaled, and the ridge's share with it.
             scale = self._ridge_share(g / unit, l2 * w / unit, rounding / unit)
+            if scale == np.inf:  # any share gives a bound, so try none where g is 0
+                w = np.where(np.abs(g) <= rounding, 0, w)
+                scale = self._ridge_share(g / unit, l2 * w / unit, rounding / unit)
             gains[:, tied] = (l2 * (scale * w) ** 2 / 2)[:, tied] if scale < np.inf else np.inf
         return float((u * self.offset).sum() - self.weights[live] @ entropy - gains.sum())
 
@@ -115,7 +118,7 @@ class Referee:
             if not high > low:
                 break
             before, t, high = t, t + (t - before) * low / (high - low), low
-        return np.inf
+        return 1 if excess(1) <= 1e-12 else np.inf  # rounding can hide a gentle slope
 
     def check(self, solution, slack=1e-9):
         """Assert that the solution's objective and gap are what its own numbers prove."""

@@ -140,7 +140,8 @@ cdef class Structured(Penalty):
             for column in range(self.n_columns):
                 j, l2 = k * self.n_columns + column, self.alpha * self.l2[column]
                 result.weight_norm += self.norm[column] * fabs(w[j])
-                self.vector[j] = g[j] + l2 * w[j]
+                # A constant column's g is only rounding.
+                self.vector[j] = (g[j] if self.norm[column] else 0) + l2 * w[j]
                 if self.is_free(column, objective):
                     result.free_residual = max(result.free_residual, fabs(g[j]) / self.norm[column])
                     result.free_product += g[j] * w[j]

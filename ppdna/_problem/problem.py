@@ -171,7 +171,10 @@ class Problem:
         """A screen for this L1 ratio, which starts from X'u = gradient."""
         factors = self.l1 if l1_ratio == self.l1_ratio else l1_ratio * self.scaled_factors
         limits = (self.structure if l1_ratio else LASSO).limits(self, factors)
-        return Screen(limits, self.spread, self.mass, self.mean, gradient)
+        mean = self.mean
+        if not self.structure.is_separable:  # it keeps constant columns, whose true product is 0
+            mean, gradient = mean * (self.mass > 0), gradient * (self.mass > 0)
+        return Screen(limits, self.spread, self.mass, mean, gradient)
 
     def unpenalized(self) -> "Problem":
         """The problem at alpha = 0, in which every column is free."""

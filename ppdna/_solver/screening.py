@@ -124,6 +124,7 @@ class WholeScreening(Screening):
         held = np.empty((len(products), working.size))
         working.block.products(duals.reshape(-1, problem.m), held)  # centred, so they cancel less
         products[:, features] = held[:, working.first :]
+        products[:, problem.mass == 0] = 0  # a constant column's is only rounding
         if problem.l2 is not None:  # the norm answers for what the ridge leaves
             coefs = (alphas[:, None] * variables).reshape(held.shape)[:, working.first :]
             products[:, features] += problem.l2[features] * coefs

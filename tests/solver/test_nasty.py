@@ -111,6 +111,7 @@ RARE_HAZARDS = {
     "fused columns of wild scales": common_recipe(3451, "fused"),
     "clustered columns of wild scales": common_recipe(3694, "clustered"),
     "group penalty below rounding": common_recipe(4181, "group"),
+    "constant genotypes that can fuse": common_recipe(2857, "clustered", "genotypes"),
     "column that only well fitted samples have": Recipe(
         14, 44, 2, ["collinear", "separable", "outliers"], [], 1e-7, False, "rows", "default", 22924
     ),
