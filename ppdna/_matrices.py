@@ -175,7 +175,10 @@ class _Stack(Described):
 
 
 def hstack(parts: Sequence[MatrixLike]) -> Described:
-    """Put matrices side by side, with no copy.
+    """Put matrices side by side, without joining them in a copy.
+
+    Files, arrays and CSC matrices are read in place. Any other part is converted at each use, as
+    it would be alone.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
-# An array, a sparse matrix, a data frame, a memory map or a Dask array.
+# An array, a sparse matrix, a data frame, a memory map, a Dask array, Genotypes or an hstack.
 MatrixLike: TypeAlias = Any
 
 Status: TypeAlias = Literal["converged", "max_iter", "stalled", "separation"]

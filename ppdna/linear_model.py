@@ -14,7 +14,7 @@ from ._estimators import sklearn_names as sk
 from ._estimators import translation as _translation
 from ._estimators.classifier import LinearClassifier
 from ._estimators.scoring import DropInRules, PathScorer, Scoring, check_scoring
-from ._estimators.training import TrainingSet, fit_path, warn_of_failures
+from ._estimators.training import TrainingSet, fit_path, warn_of_failed_fits
 from ._problem import Model
 from ._results import Path
 from ._types import Floats, MatrixLike
@@ -36,6 +36,7 @@ class LogisticRegression(LinearClassifier):
     tol : float
         The relative duality gap is brought to ``tol**2``, kept between 1e-13 and 1e-6.
         Under "newton-cholesky" and the "newton-cd" solvers, which overshoot, ``tol**4`` is used.
+        Under the others, 1e-4 or more gives 1e-6 once X has 100,000 entries times outputs.
     fit_intercept : bool
         Whether there is an intercept. It is never penalized.
     class_weight : dict or "balanced", optional
@@ -117,7 +118,7 @@ class LogisticRegression(LinearClassifier):
         )
         self._record_features(data)
         self._adopt(path[0])
-        warn_of_failures([path], enough=_translation.LOOSEST_GAP)
+        warn_of_failed_fits([path], enough=_translation.LOOSEST_GAP)
         return self
 
     def _cost_and_ratio(self) -> tuple[float, float]:
@@ -266,7 +267,7 @@ class LogisticRegressionCV(LinearClassifier):
         self.n_iter_ = n_iter
         if legacy:
             self._reshape_to_legacy(has_ratios=given_ratios != [None])
-        warn_of_failures(paths, enough=_translation.LOOSEST_GAP)
+        warn_of_failed_fits(paths, enough=_translation.LOOSEST_GAP)
         return self
 
     def score(

@@ -2,11 +2,8 @@
 
 import ast
 import re
-from pathlib import Path
 
-from tests.helpers import run_python
-
-ROOT = Path(__file__).parent.parent
+from tests.helpers import ROOT, run_python
 
 
 def test_extras_load_on_use_and_say_what_to_install():

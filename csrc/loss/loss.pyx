@@ -39,7 +39,7 @@ cdef class Loss:
         return self.total(&z[0])
 
     def evaluate_conjugate(self, const double[::1] u):
-        """h*(u)"""
+        """h*(u), for the tests."""
         return self.total_conjugate(&u[0], 1)
 
     cdef Sums visit(self, TileTask task, void* owner, const void* subject,

@@ -5,6 +5,7 @@ from .loops cimport idx
 
 cdef class FusingNorm:
     def evaluate_dual(self, const double[::1] v):
+        """For the tests."""
         return self.dual_norm(&v[0])
 
     cdef double value(self, const double* c) noexcept nogil:

@@ -28,7 +28,7 @@ cdef class Penalty:
 
     def apply_jacobian(self, double[::1] center, double sigma, const double[::1] g,
                        const double[::1] direction, double[::1] out):
-        """out = minus the derivative of the prox in g, along the direction."""
+        """out = minus the derivative of the prox in g, along the direction. For the tests."""
         cdef ActiveSet active = ActiveSet()
         cdef Proximal term = Proximal(&center[0], sigma, 1)
         active.load(self.block, self.K)

@@ -12,6 +12,8 @@ from .._types import Floats, Indices
 
 # The element types that the kernels read in place.
 KERNEL_DTYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int8), np.dtype(np.uint8))
+# Several sets of weights meet so many bytes of X, while they are in cache, before a pass goes on.
+CACHED_BYTES = 4 * 2**20
 
 
 def for_kernels(array: Any, dtype: Any = None) -> Any:

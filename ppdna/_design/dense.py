@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from .. import _kernels
 from .._machine.threads import over_ranges
 from .._types import Floats, Indices
-from .base import KERNEL_DTYPES, Design, Moments
+from .base import CACHED_BYTES, KERNEL_DTYPES, Design, Moments
 
 # Entries converted at a time, where the kernels cannot read X in place.
 TILE_ENTRIES = 1 << 16
 # A pass finishes with this much of a file before it goes on. The kernels revisit pages, and would
 # otherwise fetch them again from a file that is larger than the page cache.
 SLAB_BYTES = 64 * 2**20
-CACHED_BYTES = 4 * 2**20
 
 
 def _is_mapped(array: Any) -> bool:

@@ -1,13 +1,14 @@
 """Arguments that carry pandas labels, which may say that they are in another order than X."""
 
-import os
-import sys
-import warnings
+from functools import partial
 from typing import Any
 
+from .._reporting import warn
 from .._types import MatrixLike
 from .base import Design
 from .frames import pandas_index
+
+_warn = partial(warn, category=UserWarning)
 
 
 def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
@@ -59,11 +60,3 @@ def in_column_order(name: str, value: Any, design: Design) -> Any:
             )
             break
     return value
-
-
-def _warn(message: str) -> None:
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from .. import _kernels
 from .._machine.threads import over_ranges
 from .._types import Floats, Indices
-from .base import Design, Moments
+from .base import CACHED_BYTES, Design, Moments
 
-# Several weights meet so many bytes of calls before the pass goes on.
-CACHED_BYTES = 4 * 2**20
 DECODED_ENTRIES = 2**20
 
 

@@ -11,13 +11,14 @@ from scipy.special import log_expit, log_softmax
 
 from .._design import Described, warn_if_misaligned
 from .._prediction import Samples, as_coefficients, as_samples, labels_of, margins, probabilities
+from .._reporting import warn
 from .._results import Solution
 from .._types import Floats, MatrixLike
 from .._validation import check_feature_names
 from . import sklearn_names as sk
 from .export import unfitted_twin
 from .labels import encode_together, weights_to_score
-from .training import TrainingSet, check_matrix, warn_caller, with_known_shape
+from .training import TrainingSet, check_matrix, with_known_shape
 
 _refuse_nan = partial(sk.assert_all_finite, input_name="X")
 
@@ -179,9 +180,10 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         if offset is not None:
             warn_if_misaligned(X, offset=offset)
         elif self._needs_offset:
-            warn_caller(
+            warn(
                 "The model was fitted with an offset, but predicts without one, as it would in "
-                "GridSearchCV. Pass offset, or offset=0 if that is meant."
+                "GridSearchCV. Pass offset, or offset=0 if that is meant.",
+                UserWarning,
             )
         coefs = as_coefficients(self.coef_)
         intercepts = np.full((1, coefs.shape[0]), self.intercept_, dtype=np.float64)

@@ -18,7 +18,7 @@ from . import folds as _cv
 from . import sklearn_names as sk
 from .scoring import OwnRules, PathScorer, Scoring, check_scoring
 from .single import CertifiedClassifier
-from .training import TrainingSet, warn_of_failures
+from .training import TrainingSet, warn_of_failed_fits
 from .translation import cost_of
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
         self._choose_alpha()
         self._C = cost_of(self.alpha_, data.total_weight())
-        warn_of_failures([path, *fold_paths])
+        warn_of_failed_fits([path, *fold_paths])
         return self
 
     def _choose_alpha(self) -> None:

@@ -23,7 +23,7 @@ from .._results import Path
 from .._solver.path import PathSolver, Watcher
 from .._solver.requests import Asking
 from .._solver.settings import Settings
-from .._solver.together import cohort_size, run_together
+from .._solver.together import cohort_size, solve_together
 from .._types import Floats, Indices
 from . import sklearn_names as sk
 from .absent_classes import absent_classes
@@ -152,7 +152,7 @@ def run_tasks(
                 ]
                 if leader and first < 0:
                     solvers, solves = [leader.solver, *solvers], [lead(*leader), *solves]
-                paths += run_together([solver.problem for solver in solvers], solves, map_steps)
+                paths += solve_together([solver.problem for solver in solvers], solves, map_steps)
     finally:
         abandoned.set()
     if leader:  # a fold may have gone further, before the leader ended

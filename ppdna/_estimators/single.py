@@ -12,7 +12,7 @@ from .._results import Solution
 from .._solver.settings import check_settings
 from .._types import MatrixLike
 from .classifier import LinearClassifier
-from .training import TrainingSet, fit_path, warn_of_failures
+from .training import TrainingSet, fit_path, warn_of_failed_fits
 from .translation import cost_of
 
 
@@ -121,7 +121,7 @@ class SparseLogisticRegression(CertifiedClassifier):
         Proximal point iterations, at least 1.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n,)
-        Only if X was a data frame with text for column names.
+        Only if X had text for all its column names.
     """
 
     __module__ = "ppdna"
@@ -183,5 +183,5 @@ class SparseLogisticRegression(CertifiedClassifier):
         self._record_features(data)
         self._adopt(path[0])
         self._C = cost_of(alpha, data.total_weight())
-        warn_of_failures([path])
+        warn_of_failed_fits([path])
         return self

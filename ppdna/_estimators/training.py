@@ -1,6 +1,5 @@
 """The estimators' door to the solver: data checked once, and fitted as often as needed."""
 
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -25,14 +24,6 @@ from .absent_classes import absent_classes, solver_without
 
 class ConvergenceWarning(_reporting.ConvergenceWarning, sk.ConvergenceWarning):
     """Caught by a filter that was written for either library."""
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the caller's line, however many of our methods lie between."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("ppdna."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def check_matrix(X: MatrixLike, parse_text: bool = False) -> Design:
@@ -165,7 +156,7 @@ def fit_path(
     return solver.solve(grid, settings._replace(keep_duals=False), start)
 
 
-def warn_of_failures(paths: Sequence[Path], enough: float = 0.0) -> None:
+def warn_of_failed_fits(paths: Sequence[Path], enough: float = 0.0) -> None:
     """One warning for each kind of failure. A gap that is small `enough` is no failure."""
     failures: dict[Status, list[float]] = {}
     for path in paths:

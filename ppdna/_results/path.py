@@ -13,7 +13,7 @@ from .._plot import plot_coefficients, plot_groups
 from .._prediction import SparseCoefficients, as_samples, labels_of, margins, probabilities
 from .._types import Floats, Indices, Layout, MatrixLike, Status
 from .._validation import check_feature_names
-from .solution import HOME, Solution, import_pandas
+from .solution import Solution, import_pandas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,12 +38,12 @@ class Path:
     classes, feature_names
         As in `Solution`.
     stop_reason : {"completed", "max_features"}
-        Why the path ended. It is empty if the first solution already passed `max_features`.
+        Why the path ended. The path is empty if the first solution already passed `max_features`.
     n_passes : int
         Passes over X for the whole path.
     """
 
-    __module__ = HOME
+    __module__ = "ppdna"
 
     alphas: Floats
     coefs: sp.csr_array
@@ -198,7 +198,7 @@ class Path:
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         feature_names : sequence of n names, optional
-            By default those of a data frame's columns, or else "x0", "x1" and so on.
+            By default those of X's columns, or else "x0", "x1" and so on.
         n_labels : int
             How many features to name: those that are largest at the smallest alpha.
 

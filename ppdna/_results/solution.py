@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-# Pickles name these classes by their public home, so that the private modules are free to move.
-HOME = "ppdna"
-
 
 def import_pandas() -> ModuleType:
     try:
@@ -42,7 +39,7 @@ class Certificate:
         The paper's R_kkt, with the gradient of the loss as the dual point.
     """
 
-    __module__ = HOME
+    __module__ = "ppdna"  # the name in pickles, so that private modules are free to move
 
     objective: float
     gap: float
@@ -74,15 +71,15 @@ class Solution:
     classes : ndarray
         The sorted labels. Of two, the last is the positive class.
     feature_names : tuple of str, or None
-        The columns of X, if it was a data frame with text for all names. A frame to predict for
-        must have the same.
+        The columns of X, if it had text for all their names. An X to predict for must have the
+        same, if it has any.
     n_outer, n_newton, n_sieve : int
         Proximal point iterations, Newton steps and sieve rounds.
     n_passes : int
         Passes over X made by the call that found this solution.
     """
 
-    __module__ = HOME
+    __module__ = "ppdna"
 
     coef: Floats
     intercept: float | Floats

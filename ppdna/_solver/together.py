@@ -22,7 +22,7 @@ def cohort_size(design: Design, n_outputs: int) -> int:
     return max(1, (REMOTE_COHORT_BYTES if design.remote else room) // each)
 
 
-def run_together(
+def solve_together(
     problems: Sequence[Problem],
     solves: Sequence[Asking[Result]],
     map_steps: Callable[[Callable[[int], None], list[int]], object],
