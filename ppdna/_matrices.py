@@ -1,7 +1,7 @@
 """The two kinds of X that are ours: PLINK's files, and other kinds side by side."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ._design import Described, Design, as_design, plink
 from ._design.frames import pandas_index
-from ._design.labels import warn_if_reordered
+from ._design.labels import row_labels, warn_if_reordered
 from ._design.packed import PackedDesign
 from ._design.side_by_side import SideBySide
+from ._reporting import warn
 from ._types import Floats, MatrixLike
 from ._validation import check_count
 
@@ -47,7 +48,7 @@ class Genotypes(Described):
     def __init__(self, files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> None:
         try:
             listed = [files] if isinstance(files, str | os.PathLike) else list(files)
-            self._files = [Path(file).absolute() for file in listed]
+            self._files = [Path(file).expanduser().absolute() for file in listed]
         except TypeError:
             raise TypeError(f"files must be a path or a list of paths, not {files!r}") from None
         if not self._files:
@@ -66,7 +67,11 @@ class Genotypes(Described):
         self.variants.flags.writeable = False
         self.shape = len(self.samples), len(self.variants)
         self._names = plink.name_variants(self.variants)
+        self._times = self._times_of_writing()
         self._design()  # which checks each .bed
+
+    def _times_of_writing(self) -> list[int]:
+        return [file.stat().st_mtime_ns for file in self._files]
 
     def _check_samples(self, file: Path, samples: NDArray[Any]) -> None:
         ours, theirs = (table[["fid", "iid"]].tolist() for table in (self.samples, samples))
@@ -75,6 +80,8 @@ class Genotypes(Described):
             raise ValueError(f"{self._files[0]} and {file} have samples {fault}")
 
     def _design(self) -> Design:
+        if self._times != self._times_of_writing():  # the names may no longer be those of the calls
+            raise ValueError(f"a .bed file of {self!r} was rewritten; make a new Genotypes")
         m = self.shape[0]
         parts = [
             PackedDesign(plink.map_calls(file, m, n), m)
@@ -82,7 +89,11 @@ class Genotypes(Described):
         ]
         design = parts[0] if len(parts) == 1 else SideBySide(parts)
         design.feature_names, design.column_labels = self._names, list(self._names)
+        design.column_ids = self.variants["id"].tolist()
         return design
+
+    def _row_labels(self) -> list[list[Any]]:
+        return [self.samples["iid"].tolist(), self.samples[["fid", "iid"]].tolist()]
 
     def to_dask(self, chunks: tuple[int, int] | None = None) -> Any:
         """A Dask array of the same values, in float64. Each task reads its own part of a file.
@@ -160,15 +171,24 @@ class _Stack(Described):
         if len(set(heights)) > 1:
             raise ValueError(f"the parts of hstack must have the same rows, but have {heights}")
         stacked = SideBySide(designs)
-        if any(design.feature_names for design in designs):
-            stacked.column_labels = [
-                name
-                for design, first in zip(designs, stacked.edges, strict=False)
-                for name in design.feature_names
-                or (f"x{first + j}" for j in range(design.shape[1]))
+        starts = list(zip(designs, stacked.edges, strict=False))
+
+        def joined(labels_of: Callable[[Design], Any]) -> list[Any]:
+            return [
+                label
+                for design, first in starts
+                for label in labels_of(design) or (f"x{first + j}" for j in range(design.shape[1]))
             ]
-            stacked.feature_names = tuple(stacked.column_labels)
+
+        if any(design.column_labels for design in designs):
+            stacked.column_labels = joined(lambda design: design.column_labels)
+            stacked.column_ids = joined(lambda design: design.column_ids or design.column_labels)
+        if any(design.feature_names for design in designs):
+            stacked.feature_names = tuple(joined(lambda design: design.feature_names))
         return stacked
+
+    def _row_labels(self) -> list[list[Any]]:
+        return [labels for part in self._parts for labels in row_labels(part)]
 
     def __repr__(self) -> str:
         return f"hstack({len(self._parts)} parts, shape={self.shape})"
@@ -183,7 +203,7 @@ def hstack(parts: Sequence[MatrixLike]) -> Described:
     Parameters
     ----------
     parts : list of matrices
-        Of any kinds that X can be, with the same rows in the same order.
+        Of any kinds that X can be, or a pandas Series, with the same rows in the same order.
 
     Returns
     -------
@@ -195,8 +215,12 @@ def hstack(parts: Sequence[MatrixLike]) -> Described:
         raise TypeError(f"parts must be a list of matrices, not {type(parts).__name__}")
     if not parts:
         raise ValueError("parts is empty")
-    labels = [
-        part.samples["iid"] if isinstance(part, Genotypes) else pandas_index(part) for part in parts
-    ]
-    warn_if_reordered([rows.tolist() for rows in labels if rows is not None])
-    return _Stack(list(parts))
+    parts = [part.to_frame() if _is_series(part) else part for part in parts]
+    warn_if_reordered(parts)
+    if len({tuple(sorted(p.samples["iid"])) for p in parts if isinstance(p, Genotypes)}) > 1:
+        warn("Two Genotypes in hstack have different samples.", UserWarning)
+    return _Stack(parts)
+
+
+def _is_series(part: MatrixLike) -> bool:
+    return pandas_index(part) is not None and part.ndim == 1

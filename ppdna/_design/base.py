@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,7 @@ class Design(ABC):
 
     shape: tuple[int, int]
     column_labels: list[Any] | None = None  # of a data frame
+    column_ids: list[Any] | None = None  # other labels that an argument may use: those of variants
     feature_names: tuple[str, ...] | None = None  # its labels, if all are text
     sparse: bool = False
     # Products with a list of columns are cheaper than with all, up to this share of them.
@@ -102,3 +103,14 @@ class Described(ABC):
     @abstractmethod
     def _design(self) -> Design:
         """A new one, with its own count of passes."""
+
+    @abstractmethod
+    def _row_labels(self) -> list[list[Any]]:
+        """Each list of labels that it has for its rows."""
+
+    def __array__(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise TypeError(
+            f"{self!r} is no array, and only ppdna can read it. To leave rows out, give them a "
+            "sample_weight of 0, or use SparseLogisticRegressionCV. For other libraries, "
+            "Genotypes.to_dask() gives an array"
+        )

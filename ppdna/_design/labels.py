@@ -1,39 +1,63 @@
 """Arguments that carry pandas labels, which may say that they are in another order than X."""
 
 from functools import partial
+from itertools import combinations, product
 from typing import Any
 
 from .._reporting import warn
 from .._types import MatrixLike
-from .base import Design
+from .base import Described, Design
 from .frames import pandas_index
 
 _warn = partial(warn, category=UserWarning)
 
 
+def row_labels(X: MatrixLike) -> list[list[Any]]:
+    """Each list of labels that X has for its rows."""
+    if isinstance(X, Described):
+        return X._row_labels()
+    index = pandas_index(X)
+    return [] if index is None else [index.tolist()]
+
+
+def _as_text(label: Any) -> Any:
+    """A file's ids are text, where a table's may be numbers."""
+    return tuple(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
+def _are_reordered(some: list[Any], others: list[Any]) -> bool:
+    """Whether two lists have the same labels, or most of them, at different places."""
+    if len(some) != len(others) or some == others:
+        return False
+    is_plain = list(range(len(some))) in (some, others)  # these overlap other numbers by chance
+    some, others = list(map(_as_text, some)), list(map(_as_text, others))
+    ours, theirs = set(some), set(others)
+    if ours == theirs:
+        return some != others
+    shared = ours & theirs
+    moved = any(a != b and a in shared for a, b in zip(some, others, strict=True))
+    return moved and not is_plain and 2 * len(shared) > len(some)
+
+
 def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
     """Rows are matched by position, as in scikit-learn. Warn where the labels say otherwise."""
     rows = pandas_index(X)
-    if rows is None:
-        return
     for name, value in per_row_arguments.items():
         index = pandas_index(value)
-        if index is None or len(index) != len(rows) or index.equals(rows):
+        if index is None or (rows is not None and index.equals(rows)):
             continue
-        if set(index.tolist()) == set(rows.tolist()):
+        if any(_are_reordered(labels, index.tolist()) for labels in row_labels(X)):
             _warn(
-                f"The index of {name} has the labels of X's index in another order, but rows are "
-                f"matched by position. Pass {name}.loc[X.index] to match them by label, or "
-                f"{name}.to_numpy() if the positions are right."
+                f"The index of {name} has the labels of X's rows in another order, but rows are "
+                f"matched by position. Pass {name}.loc[{'ids' if rows is None else 'X.index'}] "
+                f"to match them by label, or {name}.to_numpy() if the positions are right."
             )
 
 
-def warn_if_reordered(row_labels: list[list[Any]]) -> None:
-    """Of the parts of an `hstack`. A file's ids are text, where a table's may be numbers."""
-    if len(row_labels) < 2:
-        return
-    first, *others = ([str(label) for label in labels] for labels in row_labels)
-    if any(other != first and sorted(other) == sorted(first) for other in others):
+def warn_if_reordered(parts: list[MatrixLike]) -> None:
+    """Of the parts of an `hstack`."""
+    pairs = combinations([row_labels(part) for part in parts], 2)
+    if any(_are_reordered(*lists) for pair in pairs for lists in product(*pair)):
         _warn(
             "Two parts of hstack have the same row labels in different orders, but rows are "
             "matched by position. Reorder one of them, as by frame.loc[labels]."
@@ -46,9 +70,11 @@ def in_column_order(name: str, value: Any, design: Design) -> Any:
     if index is None or columns is None or len(index) != len(columns):
         return value
     labels = index.tolist()
+    positions = {label: j for j, label in enumerate(labels)}
+    if design.column_ids is not None:
+        columns = max(columns, design.column_ids, key=lambda names: len(positions.keys() & names))
     if labels in (columns, list(range(len(labels)))):  # pandas's default labels name nothing
         return value
-    positions = {label: j for j, label in enumerate(labels)}
     if len(positions) == len(columns) and positions.keys() == set(columns):
         return value.iloc[[positions[label] for label in columns]]
     for label, column in zip(labels, columns, strict=True):

@@ -24,6 +24,8 @@ def read_table(bed: Path, suffix: str, fields: tuple[str, ...]) -> NDArray[Any]:
     with open(file, encoding="utf-8-sig", errors="replace") as stream:
         for number, line in enumerate(stream, 1):
             found = line.split()
+            if suffix == ".fam":
+                del found[len(fields) :]  # further phenotypes
             if len(found) not in (0, len(fields)):
                 raise ValueError(
                     f"line {number} of {file} has {len(found)} fields, where {len(fields)} belong"

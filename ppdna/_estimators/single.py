@@ -48,7 +48,10 @@ class CertifiedClassifier(LinearClassifier):
         -------
         dict
         """
-        return super().get_params(deep) | {"penalty": vars(self).get("penalty")}
+        arguments = super().get_params(deep)
+        if "penalty" in arguments:  # a subclass's constructor need not take it
+            arguments["penalty"] = vars(self).get("penalty")
+        return arguments
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"penalty": None} | state)  # 0.1.0 had no such argument

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._design import in_column_order
 from .._kernels import Block
 from .._options import DEFAULT_OPTIONS
 from .._problem import LASSO, Problem
@@ -22,6 +23,8 @@ TIGHT = Settings(tol=1e-12, max_iter=500)
 def check_model(problem: Problem, coef: ArrayLike, intercept: ArrayLike) -> tuple[Floats, Floats]:
     """Coefficients of shape (K, n) and intercepts of shape (K,)."""
     K, n = problem.K, problem.n
+    if np.ndim(coef) == 1:
+        coef = in_column_order("coef", coef, problem.design)
     w = as_floats("coef", coef.toarray() if hasattr(coef, "toarray") else coef)
     if w.shape != (K, n) and (K > 1 or w.shape != (n,)):
         raise ValueError(f"coef must have shape {(n,) if K == 1 else (K, n)}, not {w.shape}")

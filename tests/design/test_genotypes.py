@@ -1,5 +1,6 @@
 """PLINK files as X, and matrices side by side."""
 
+import os
 import pickle
 
 import dask.array as da
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import train_test_split
 from threadpoolctl import threadpool_limits
 
 import ppdna
@@ -198,3 +200,57 @@ def test_parts_that_do_not_fit(tmp_path):
         ppdna.solve(ppdna.hstack([genotypes, pd.DataFrame({"age": y * np.nan})]), y, 0.1)
     with pytest.warns(UserWarning, match="different orders"):
         ppdna.hstack([pd.DataFrame({"age": y}, genotypes.samples["iid"][::-1]), genotypes])
+
+
+@pytest.mark.parametrize("index", ["iid", "pairs", "one stranger"])
+def test_rows_in_another_order_warn(index, tmp_path):
+    genotypes, _, _, y = cohort(tmp_path)
+    table = pd.DataFrame(genotypes.samples).assign(y=y, age=np.arange(len(y)))
+    table = table.set_index(["fid", "iid"] if index == "pairs" else "iid")
+    if index == "one stranger":
+        table = table.rename({"s3": "someone"})
+    unlabelled, backwards = pd.DataFrame({"sex": y}), table[::-1]
+    stack = ppdna.hstack([unlabelled, ppdna.hstack([table["age"], genotypes])])
+    ppdna.solve(stack, table["y"], 0.1)
+    for X in (genotypes, stack):
+        with pytest.warns(UserWarning, match="index of y .* another order"):
+            ppdna.SparseLogisticRegression().fit(X, backwards["y"])
+        with pytest.warns(UserWarning, match="different orders"):
+            ppdna.hstack([unlabelled, X, backwards[["age"]]])
+
+
+def test_numbered_samples_do_not_clash_with_a_default_index(tmp_path):
+    samples = [(0, i + 1, 0, 0, 1, -9, "a further phenotype") for i in range(20)]
+    numbered = ppdna.Genotypes(
+        write_plink(tmp_path / "a.bed", random_calls(20, 4), samples=samples)
+    )
+    assert ppdna.solve(numbered, pd.Series(np.arange(20) % 2), 0.1).converged
+    others = ppdna.Genotypes(write_plink(tmp_path / "b.bed", random_calls(20, 4), first=4))
+    with pytest.warns(UserWarning, match="different samples"):
+        ppdna.hstack([numbered, others])
+
+
+def test_a_series_is_matched_by_variant_id_or_by_any_label(tmp_path):
+    genotypes, _, X, y = cohort(tmp_path)
+    factors = np.r_[1, np.random.default_rng(0).uniform(0.2, 3, X.shape[1])]
+    numbered = pd.DataFrame({100: np.arange(len(y))})
+    series = pd.Series(factors, [100, *genotypes.variants["id"]])[::-1]
+    solution = ppdna.solve(ppdna.hstack([numbered, genotypes]), y, 0.05, penalty_factor=series)
+    assert_optimal(solution, np.c_[numbered, X], y, penalty_factor=factors)
+    coef = pd.Series(solution.coef[1:], genotypes.variants["id"])
+    assert ppdna.certify(genotypes, y, 0.05, coef[::-1], 0).objective == pytest.approx(
+        ppdna.certify(X, y, 0.05, coef.to_numpy(), 0).objective
+    )
+
+
+def test_rewritten_files_are_refused(tmp_path):
+    genotypes, _, _, y = cohort(tmp_path)
+    os.utime(tmp_path / "all.bed", (0, 0))
+    with pytest.raises(ValueError, match="was rewritten"):
+        ppdna.solve(genotypes, y, 0.1)
+
+
+def test_cutting_rows_names_the_remedies(tmp_path):
+    genotypes, _, _, y = cohort(tmp_path)
+    with pytest.raises(TypeError, match="sample_weight of 0"):
+        train_test_split(genotypes, y)

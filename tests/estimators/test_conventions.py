@@ -232,3 +232,12 @@ def test_to_sklearn_needs_a_fit_and_warns_of_an_offset():
         SparseLogisticRegression().to_sklearn()
     with pytest.warns(UserWarning, match="offset"):
         SparseLogisticRegression().fit(X, y, offset=X[:, 0]).to_sklearn()
+
+
+@pytest.mark.parametrize("base", [SparseLogisticRegression, SparseLogisticRegressionCV])
+def test_a_subclass_with_its_own_arguments_is_cloned(base):
+    class Standardizing(base):
+        def __init__(self, tol=1e-5):
+            super().__init__(tol=tol, standardize=True)
+
+    assert clone(Standardizing(1e-4)).get_params() == {"tol": 1e-4}
