@@ -167,6 +167,7 @@ def test_arrays_that_are_no_matrix_of_numbers():
 
 
 def test_arrays_of_the_query_planner():
+    pytest.importorskip("dask", minversion="2025.2")
     """Dask reads this setting once, when it is imported."""
     script = """
         from tests.design import test_dask as tests
