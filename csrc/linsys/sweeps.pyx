@@ -82,7 +82,7 @@ cdef class Sweeps:
             self.active.block.spend(self.cost())
             gained += result.energy * step.trace
             rate = min(1, 1.5 * sqrt(result.energy / previous)) if count > 1 else 1
-            self.meant_to_finish = gained < 100 * step.accuracy
+            self.meant_to_finish = gained < min(100 * step.accuracy, 1e-5 * step.objective)
             if (not result.worst * rate > self.strictness
                     or result.energy * step.trace < gained * forcing(gained, step)):
                 self.expected = (self.expected + count) / 2

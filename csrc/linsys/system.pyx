@@ -172,6 +172,8 @@ cdef class NewtonSystem:
             self.sweeps.review(helped, sufficed)
         elif self.last_method == ROWS:
             self.rows.review(helped, sufficed)
+        elif not helped:  # sweeps would have let the variables come and go
+            self.sweeps.expected = max(self.sweeps.expected / 2, 2)
 
     cdef void take_margins(self, Tile tile) noexcept nogil:
         cdef Step* step = <Step*> tile.subject

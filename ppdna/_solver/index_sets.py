@@ -109,9 +109,9 @@ class TunedRule(AllColumns):
         elif len(problem.forced):
             needed[working.first :] |= problem.l1[working.features] == 0
 
+        affordable = SPARE_COLUMN_BYTES / (problem.design.column_bytes() + 1)
         if self.on_path:
             # A spare column costs a product in each step, and a missing one costs the whole batch.
-            affordable = SPARE_COLUMN_BYTES / (problem.design.column_bytes() + 1)
             share = problem.n / (64 if problem.design.remote else 100)
             most = max(50, support, int(min(share, affordable)))
             reach, step = 0.6, 0.7 * (alpha - screening.alpha)  # a line overshoots X'u
@@ -119,6 +119,8 @@ class TunedRule(AllColumns):
                 most, reach = max(most, int(affordable)), 0.72
         else:
             most = max(30, 3 * support // 2, problem.n // 400)
+            if n_rounds and support > 0.9 * working.size:  # all that were tried have entered
+                most = max(most, int(min(8 * support, affordable)))
             reach, step = 0.9, 0.0
         n_added = screening.screen.choose(
             working.features,

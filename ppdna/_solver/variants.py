@@ -107,7 +107,8 @@ class Paper(Variant):
         return progress.gain >= 0
 
 
-# The tuned c at the start: of a rough solve, of a final one, and next to a solution on a path.
+# The tuned c at the start: of a rough solve, of a final one, and next to a solution, on a path
+# or after a rough solve that took only whole steps.
 ROUGH_START, FINAL_START, PATH_START = 30.0, 1e3, 1e6
 # A ridge of this size, beside the columns' squared norms, needs no proximal term.
 FIRM_RIDGE = 1e-7
@@ -119,7 +120,7 @@ HOLDING_BACK = 1e-6
 MODERATE, CUTS = 10.0, 3
 # A solve to this tolerance or more only guides the sieve. It may end once an iteration adds less
 # than this share to its gain, as the gap would overstate what is left.
-ROUGH, DIMINISHED = 1e-3, 0.05
+ROUGH, DIMINISHED = 1e-3, 0.3
 # The iterations in which a solve that is taking long measures its columns anew.
 REMEASURING = range(8, 150, 2)
 # Dealing apart with the softmax's flat directions halves the steps of most solves, but can make a
@@ -135,6 +136,7 @@ class Tuned(Variant):
     newton: _kernels.TunedNewton
     newton_type, goal, index_rule = _kernels.TunedNewton, _kernels.Descent, TunedRule
     may_worsen = False
+    smooth_at = (math.nan, 0)  # the latest solve's alpha, and the damped steps before it
 
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
@@ -144,6 +146,7 @@ class Tuned(Variant):
 
     def begin(self, alpha: float, tol: float) -> float:
         newton = self.newton
+        was_smooth = self.smooth_at == (alpha, newton.n_damped) and not self.n_cuts
         if alpha != self.alpha:
             ratio = 0.0  # of this step in alpha to the one before, for a linear extrapolation
             if alpha >= NEIGHBOURS * self.alpha and self.past_alpha > self.alpha:
@@ -157,9 +160,9 @@ class Tuned(Variant):
         near = alpha >= NEIGHBOURS * self.past_alpha or alpha >= NEIGHBOURS * self.restart_alpha
         newton.system.factor_uses = FACTOR_USES_ON_PATH if near else FACTOR_USES
         newton.minds_flat = self.problem.K > 1
-        self.rough, self.n_cuts = tol >= ROUGH, 0
+        self.rough, self.n_cuts, self.smooth_at = tol >= ROUGH, 0, (alpha, newton.n_damped)
         self.c = PATH_START if near else ROUGH_START if self.rough else FINAL_START
-        if alpha * self.ridge > FIRM_RIDGE:
+        if alpha * self.ridge > FIRM_RIDGE or (was_smooth and not self.rough):
             self.c = PATH_START
         return self._sigma()
 
