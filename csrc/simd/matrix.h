@@ -291,11 +291,15 @@ static void TYPED(panel_dots)(idx count, const void *values, const int *rows, co
     const ELEMENT *x = values;
     vec even[PARTS] = {0}, odd[PARTS] = {0};
     idx i = 0;
-    for (; i + 2 <= count; i += 2)
+    for (; i + 2 <= count; i += 2) {
+        if (i + 34 <= count) /* a tall panel is out of cache */
+            for (int k = 32; k < 34; k++)
+                PREFETCH(panel + (idx)rows[i + k] * PANEL_WIDTH);
         for (int k = 0; k < PARTS; k++) {
             even[k] += (double)x[i] * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);
             odd[k] += (double)x[i + 1] * load(panel + (idx)rows[i + 1] * PANEL_WIDTH + k * LANES);
         }
+    }
     for (int k = 0; k < PARTS; k++) {
         if (i < count)
             even[k] += (double)x[i] * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);

@@ -136,6 +136,7 @@ class Tuned(Variant):
     newton: _kernels.TunedNewton
     newton_type, goal, index_rule = _kernels.TunedNewton, _kernels.Descent, TunedRule
     may_worsen = False
+    n_cuts = 0
     smooth_at = (math.nan, 0)  # the latest solve's alpha, and the damped steps before it
 
     def __init__(self, problem: Problem, options: Options) -> None:
