@@ -127,9 +127,16 @@ static void TYPED(narrow_row)(idx n, const void *row, const float *centers, cons
                               float *out)
 {
     const ELEMENT *a = row;
+    idx j = 0;
+    for (; j + 16 <= n; j += 16) {
+        PREFETCH((const char *)((uintptr_t)(a + j) + 3072)); /* which is often in a later row */
 #pragma omp simd
-    for (idx j = 0; j < n; j++)
-        out[j] = ((float)a[j] - centers[j]) * scales[j];
+        for (int k = 0; k < 16; k++)
+            out[j + k] = ((float)a[j + k] - centers[j + k]) * scales[j + k];
+    }
+#pragma omp simd
+    for (idx k = j; k < n; k++)
+        out[k] = ((float)a[k] - centers[k]) * scales[k];
 }
 
 /* `row_dots` for many vectors. A small tile of the matrix is widened once, and meets them all. */
