@@ -205,7 +205,7 @@ static void TYPED(row_dots)(idx m, idx n, const void *matrix, idx row_stride,
                     vec x[6][2];
                     for (int k = 0; k < 6; k++) {
                         x[k][0] = LOAD(a[k] + j), x[k][1] = LOAD(a[k] + j + LANES);
-                        if (count > 2)
+                        if (count > 2 || n <= 1024) /* short rows defeat the processor's own */
                             PREFETCH(a[k] + ahead + j);
                     }
                     for (idx b = 0; b < count; b++) {
