@@ -18,7 +18,7 @@ from bench.problems.tasks import JUDGE_EVERY, PATH_LENGTH, TARGET
 from bench.solvers import internals
 
 # A path ends at this alpha times the root of the number of samples, where noise begins to enter.
-PATH_END = 0.62
+PATH_END = 0.57
 JUDGED = np.arange((PATH_LENGTH - 1) % JUDGE_EVERY, PATH_LENGTH, JUDGE_EVERY)[1:]
 N_FOLDS = 10
 ADELIE_CAP = 120.0
