@@ -8,8 +8,8 @@ modules = {
     'group_limits', 'fusing_norm', 'chain', 'cluster', 'fusing', 'fusing_limits',
   ],
   'linsys': [
-    'goal', 'factor', 'gram', 'cg', 'anderson', 'sweeps', 'row_hessian', 'row_cg', 'system',
-    'merged',
+    'goal', 'factor', 'gram', 'cg', 'anderson', 'valley', 'sweeps', 'row_hessian', 'row_cg',
+    'system', 'merged',
   ],
   'newton': ['flat', 'iterates', 'newton', 'tuned'],
   'sieve': ['passes', 'genotype_passes', 'interpolation', 'screen', 'certificate'],

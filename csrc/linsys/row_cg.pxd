@@ -38,4 +38,4 @@ cdef class RowCG:
     cdef double precondition(self) noexcept nogil
     cdef int multiply(self, double size) except -1 nogil
     cdef void take_off_bends(self, double trace) noexcept nogil
-    cdef double price_of_residual(self) noexcept nogil
+    cdef double price_of_residual(self, double kinked_size) noexcept nogil

@@ -6,6 +6,7 @@ the system by the trace of D.
 """
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from .active_set cimport ActiveSet
@@ -52,7 +53,7 @@ cdef class RowCG:
     cdef int solve(self, Step* step, const double* right, double* change) except -1 nogil:
         """Both vectors are over the active set."""
         cdef idx n = self.loss.K * self.active.n_columns, at, j
-        cdef double norm, energy, first_energy, previous, curvature, gained = 0
+        cdef double norm, energy, first_energy, previous, curvature, gained = 0, kinked_size = 0
         if self.hessian is None:
             with gil:
                 self.load()
@@ -65,6 +66,7 @@ cdef class RowCG:
             norm = self.active.block.columns[self.active.slots[at]].norm
             self.mask[j], self.ridge[j] = 1, self.active.ridge[at] / (step.trace * norm * norm)
             self.residual[j] = right[at] / (step.trace * norm)
+            kinked_size += norm * fabs(step.x[j]) * self.active.has_edges[j]
         self.hessian.select_rows(step, self.faint_row)
         if 0.75 * self.loss.m < self.hessian.n_rows < self.loss.m:  # too little saved for the error
             self.hessian.select_rows(step, min(FLAT_ROW, self.faint_row))
@@ -85,7 +87,7 @@ cdef class RowCG:
             previous, energy, self.n_steps = energy, self.precondition(), self.n_steps + 1
             if (energy < first_energy * max(3 * forcing(gained, step), 1e-6)
                     or not self.active.is_bent
-                    and self.price_of_residual() * step.trace < 10 * step.accuracy):
+                    and self.price_of_residual(kinked_size) * step.trace < 10 * step.accuracy):
                 break
             simd.blend(n, 1, self.preconditioned, energy / previous, self.search, self.search)
         self.expected += (self.n_steps - self.expected) / 4
@@ -167,8 +169,11 @@ cdef class RowCG:
                 else:
                     self.product[j] -= bend * sums[self.active.label[j]]
 
-    cdef double price_of_residual(self) noexcept nogil:
-        """Twice what it adds to the gap through the conjugate of the ridge."""
+    cdef double price_of_residual(self, double kinked_size) noexcept nogil:
+        """Twice what it adds to the gap through the conjugate of the ridge.
+
+        The intercept's also counts at first order, times the size of the variables with edges.
+        """
         cdef idx n = self.active.n_columns, j, k
         cdef bint intercept = self.active.block.intercept
         cdef double result = 0, imbalance
@@ -176,6 +181,7 @@ cdef class RowCG:
             # Balancing u for the intercept moves every other gradient too.
             imbalance = self.residual[k * n] ** 2 / 4 if intercept else 0
             result += imbalance * self.loss.K * self.loss.K  # and the classes' probabilities
+            result += 2 * intercept * fabs(self.residual[k * n]) * kinked_size / self.loss.K
             for j in range(k * n + intercept, (k + 1) * n):
                 if self.mask[j]:
                     result += (self.residual[j] ** 2 + imbalance) / self.ridge[j]

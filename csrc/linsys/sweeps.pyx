@@ -21,6 +21,7 @@ from .loops cimport Coordinate, Sweep, idx, simd
 from .loss cimport Loss
 from .memory cimport Arena
 from .tiles cimport Tile, TileTask, blend_in, scratch
+from .valley cimport Member, Valley
 
 cdef enum:
     MOST_SWEEPS = 200
@@ -28,6 +29,8 @@ cdef enum:
 
 # A sample with less than this share of the mean curvature is left out.
 cdef double FLAT = 1e-12
+# A sweep that gains this share of the one before may be in a valley.
+cdef double CRAWLING = 0.7
 
 cdef struct Packing:
     void* sweeps
@@ -48,6 +51,7 @@ cdef inline idx bucket(Column* column) noexcept nogil:
 cdef class Sweeps:
     def __init__(self, Loss loss, ActiveSet active):
         self.loss, self.active, self.expected, self.strictness = loss, active, 4, 1
+        self.too_long = 1
 
     cdef double cost(self) noexcept nogil:
         """Of one sweep."""
@@ -55,6 +59,9 @@ cdef class Sweeps:
 
     cdef void review(self, bint helped, bint sufficed) noexcept nogil:
         """Residuals are only seen mid-sweep, so those left at the end may prove too large."""
+        self.too_long *= 1.05
+        if helped and not sufficed and self.finished_gain > 1e-7:
+            self.too_long = min(self.too_long, self.finished_gain / 2)
         if not helped:
             self.expected *= 2
         elif sufficed:
@@ -64,9 +71,45 @@ cdef class Sweeps:
 
     cdef int solve(self, Step* step, double affordable) except -1 nogil:
         """Move x, in no more sweeps than are `affordable`. z and d are left to the caller."""
-        cdef idx r = self.active.size, entries = 0, count = 0, at
-        cdef double travel = 0, gained = 0, previous = INFINITY, rate
+        cdef idx count = 0, since_valley = 0
+        cdef double travel = 0, gained = 0, previous = INFINITY
         cdef Sweep result
+        self.begin(step)
+        while True:
+            result, count, since_valley = self.sweep(travel), count + 1, since_valley + 1
+            self.active.block.spend(self.cost())
+            gained += result.energy * step.trace
+            if self.may_stop(step, count, result, previous, gained):
+                self.expected = (self.expected + count) / 2
+                break
+            if count >= min(affordable, <double> MOST_SWEEPS):
+                self.expected = 2 * count
+                break
+            if result.energy > 2 * previous:
+                self.anderson.forget()
+            elif result.energy > CRAWLING * previous and since_valley >= 3:
+                if self.cross_valley(result.energy, since_valley * self.cost() / 2):
+                    self.anderson.forget()
+                since_valley = 0
+            self.anderson.mix(self.metric)
+            travel, previous = travel + 2 * result.worst, result.energy
+        self.finish(step)
+
+    cdef bint may_stop(self, Step* step, idx count, Sweep result, double previous,
+                       double gained) noexcept nogil:
+        cdef double rate = min(1, 1.5 * sqrt(result.energy / previous)) if count > 1 else 1
+        cdef double latest = result.energy * step.trace, share = gained / step.objective
+        # Slow sweeps are not worth finishing on a step so long that another must follow.
+        if (share > self.too_long and count >= 12 and result.worst > 300
+                and latest < gained * min(0.01, 3 * share)):
+            self.meant_to_finish, self.finished_gain = False, 0
+            return True
+        self.meant_to_finish = gained < min(100 * step.accuracy, 1e-5 * step.objective)
+        self.finished_gain = share
+        return not result.worst * rate > self.strictness or latest < gained * forcing(gained, step)
+
+    cdef int begin(self, Step* step) except -1 nogil:
+        cdef idx r = self.active.size, entries = 0, at
         cdef Packing packing = Packing(<void*> self, step)
         for at in range(r):
             entries += self.active.block.columns[self.active.slots[at]].count + 3
@@ -77,30 +120,14 @@ cdef class Sweeps:
         self.loss.visit(<TileTask> Sweeps.scale_samples, <void*> self, step, 0)
         self.sort_by_count()
         self.active.block.team.run(pack_part, &packing, self.active.work)
-        while True:
-            result, count = self.sweep(travel), count + 1
-            self.active.block.spend(self.cost())
-            gained += result.energy * step.trace
-            rate = min(1, 1.5 * sqrt(result.energy / previous)) if count > 1 else 1
-            self.meant_to_finish = gained < min(100 * step.accuracy, 1e-5 * step.objective)
-            if (not result.worst * rate > self.strictness
-                    or result.energy * step.trace < gained * forcing(gained, step)):
-                self.expected = (self.expected + count) / 2
-                break
-            if count >= min(affordable, <double> MOST_SWEEPS):
-                self.expected = 2 * count
-                break
-            if result.energy > 2 * previous:
-                self.anderson.forget()
-            self.anderson.mix(self.metric)
-            travel, previous = travel + 2 * result.worst, result.energy
-        self.finish(step)
 
     cdef int reserve(self, idx n, idx entries) except -1:
         cdef idx m = self.loss.m, K = self.loss.K
         if self.arena is None:
             self.arena = Arena()
             self.root, self.coupling = self.arena.floats(K * m), self.arena.floats(K * m)
+            self.valley = Valley(m, K)
+            self.valley.coupling = self.coupling
         if n > self.capacity:
             self.sized, self.capacity = Arena(), 2 * n
             self.anderson = Anderson(self.capacity, (K + (K > 1)) * m)
@@ -230,6 +257,23 @@ cdef class Sweeps:
         simd.sweep(c + 1, n - 1, x + 1, e, state)
         x[0] += state.intercept
         simd.blend32(m, 1, e, <float> state.intercept, root, e)
+
+    cdef bint cross_valley(self, double energy, double affordable) noexcept nogil:
+        """Take an exact step in a few coordinates, if it gains far more than the sweep did."""
+        cdef idx newest = self.anderson.newest, k, position
+        cdef double* x = self.anderson.points[newest]
+        cdef const double* start = self.anderson.moves[newest]
+        cdef double gain
+        cdef Coordinate* c
+        self.valley.size = 0
+        for k in range(self.loss.K):
+            for position in range(self.active.class_start[k], self.active.class_start[k + 1]):
+                gain = ((x[position] - start[position]) * self.metric[position]) ** 2
+                c = &self.coordinates[position]
+                if gain > 1e-4 * energy and c.lower < x[position] < c.upper:
+                    self.valley.consider(Member(c, x + position, k, gain))
+        return (self.valley.trim(affordable) > 0.1 * energy
+                and self.valley.descend(self.anderson.images[newest], 10 * energy))
 
     cdef void finish(self, Step* step) noexcept nogil:
         cdef const double* moves = self.anderson.points[self.anderson.newest]

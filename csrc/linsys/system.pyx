@@ -138,7 +138,7 @@ cdef class NewtonSystem:
             return False
         self.choose(goal)
         # Each variable that enters costs the others a column of the factor, and often a step.
-        self.least_cost *= 1 + min(self.active.size / 100., 3) * (self.active.block.n_sparse > 0)
+        self.least_cost *= 1 + min(self.active.size / 100., 10) * (self.active.block.n_sparse > 0)
         return (1 + self.sweeps.expected) * self.sweeps.cost() < self.least_cost
 
     cdef int solve_by_sweeps(self, Step* step) except -1 nogil:

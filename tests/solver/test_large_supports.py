@@ -46,6 +46,26 @@ def test_columns_that_defeat_the_sweeps_cost_few_steps():
     assert sum(solution.n_newton for solution in path) < 8 * len(path)
 
 
+@pytest.mark.parametrize(("n_classes", "seed"), [(2, 2), (3, 0)])
+def test_rare_columns_that_nearly_cancel_cost_few_steps(n_classes, seed):
+    """Sweeps alone creep along their valleys, for up to 16 steps at one alpha."""
+    rng = np.random.default_rng(seed)
+    X = (rng.random((1500, 6000)) < 3 / (5 + np.arange(6000))).astype(float)
+    y = rng.integers(n_classes, size=1500)
+    path = ppdna.solve_path(sp.csc_array(X), y, n_alphas=60, eps=1e-3)
+    assert_optimal(path[39::10], X, y)
+    assert max(solution.n_newton for solution in path) <= 6
+
+
+def test_cg_by_rows_finishes_an_elastic_net_of_many_classes():
+    """It must price the intercepts' residual as the gap does, or each step ends at once."""
+    X, _ = classification(500, 40, 20)
+    y = np.random.default_rng(0).integers(20, size=500)
+    path = ppdna.solve_path(X, y, eps=0.03, l1_ratio=0.5)
+    assert_optimal(path[59::20], X, y, l1_ratio=0.5)
+    assert max(solution.n_newton for solution in path) <= 6
+
+
 @each_loss
 @pytest.mark.parametrize("n_threads", [1, 2])
 @pytest.mark.parametrize(
