@@ -49,8 +49,10 @@ cdef class ConjugateGradients:
 
     cdef idx solve_with_diagonal(self, Step* step, Goal goal) except -1 nogil:
         """Returns the number of steps."""
-        # A wide matrix is R plus a low rank, which suits CG, and a diagonal would spoil.
-        cdef bint wide = goal.minds_width and self.active.size > self.loss.size
+        # A wide matrix is R plus a low rank, which suits CG, and a diagonal would spoil. A bent R
+        # is itself far from its diagonal.
+        cdef bint wide = (goal.minds_width and self.active.size > self.loss.size
+                          and not self.active.is_bent)
         cdef double target = 0
         goal.begin(self.active, step, self.search)
         self.begin(step)

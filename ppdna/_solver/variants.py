@@ -177,7 +177,9 @@ class Tuned(Variant):
             newton.restart(None, None)
             newton.set_alpha(self.alpha)
             self.c, self.n_cuts = max(self.c / 100, SMALLEST), self.n_cuts + 1
-        elif not progress.damped and newton.proximal_term > HOLDING_BACK * gain:
+        elif progress.damped:  # the proximal term is the trust region
+            self.c = min(self.c, max(self.c / 10, MODERATE))
+        elif newton.proximal_term > HOLDING_BACK * gain:
             self.c = min(10 * self.c, LARGEST)
         return self._sigma()
 
