@@ -3,6 +3,7 @@
 This process never imports ppdna, so each worker that it forks can import its own.
 """
 
+import os
 import sys
 import zlib
 from functools import cache, partial
@@ -29,6 +30,8 @@ def keys(options):
 def _measure(row):
     """The speedup is the other build's time over this one's."""
     task = row.task()
+    if hasattr(os, "sched_setaffinity"):  # each would keep to a core, and shared ones differ
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with (
         timing.Worker(partial(_timed_solve, CHECKOUT, task)) as this,
         timing.Worker(partial(_timed_solve, row.options.against, task)) as other,

@@ -94,7 +94,7 @@ class DenseDesign(Design):
         n, pivot_rows = self.shape[1], [self.X[weights.argmax()] for weights, _ in pairs]
         results = [Moments(np.empty(n), np.zeros((4, n))) for _ in pairs]
 
-        def add(rows: slice, span: slice, tile: NDArray[Any]) -> None:
+        def add(rows: slice, span: slice, tile: np.ndarray) -> None:
             for (weights, probe), (pivots, sums) in zip(pairs, results, strict=True):
                 _kernels.dense_moments(
                     tile, pivots[span], weights[rows], probe[rows], sums[:, span]
@@ -114,7 +114,7 @@ class DenseDesign(Design):
         self.n_passes += 1
         out = np.zeros((len(vectors), self.shape[1]))
 
-        def add(rows: slice, span: slice, tile: NDArray[Any]) -> None:
+        def add(rows: slice, span: slice, tile: np.ndarray) -> None:
             piece = np.ascontiguousarray(vectors[:, rows])
             _kernels.dense_products(tile, None, piece, out[:, span])
 

@@ -120,7 +120,8 @@ class TunedRule(AllColumns):
         else:
             most = max(30, 3 * support // 2, problem.n // 400)
             if n_rounds and support > 0.9 * working.size:  # all that were tried have entered
-                most = max(most, int(min(8 * support, affordable)))
+                # Columns that are many beside the rows would mostly have to leave again.
+                most = max(most, int(min(8 * support, problem.m / 4, affordable)))
             reach, step = 0.9, 0.0
         n_added = screening.screen.choose(
             working.features,

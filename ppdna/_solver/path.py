@@ -208,8 +208,9 @@ def _assemble(
     problem = solver.problem
     values, indices, row_sizes = [], [], [np.zeros(1, dtype=np.intp)]
     for segment in segments:
-        ascending = np.argsort(segment.features)
-        coefs = segment.coefs[:, :, ascending]
+        used = segment.coefs.any(axis=(0, 1)).nonzero()[0]
+        ascending = used[segment.features[used].argsort()]
+        coefs = segment.coefs.take(ascending, axis=2)
         rows, outputs, slots = np.nonzero(coefs)
         values.append(coefs[rows, outputs, slots])
         indices.append(outputs * problem.n + segment.features[ascending][slots])
