@@ -208,7 +208,7 @@ def _assemble(
     problem = solver.problem
     values, indices, row_sizes = [], [], [np.zeros(1, dtype=np.intp)]
     for segment in segments:
-        used = segment.coefs.any(axis=(0, 1)).nonzero()[0]
+        used = np.flatnonzero(segment.coefs.any(axis=(0, 1)))
         ascending = used[segment.features[used].argsort()]
         coefs = segment.coefs.take(ascending, axis=2)
         rows, outputs, slots = np.nonzero(coefs)
