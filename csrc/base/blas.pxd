@@ -1,7 +1,7 @@
 from .loops cimport idx
 
 
-cdef bint cholesky(idx n, double* a, idx stride) noexcept nogil
+cdef bint cholesky(idx n, double* a, idx stride, bint serial) noexcept nogil
 
 
 cdef void solve_lower(idx n, double* lower, idx stride, double* x) noexcept nogil
@@ -10,11 +10,11 @@ cdef void solve_lower(idx n, double* lower, idx stride, double* x) noexcept nogi
 cdef void cholesky_solve(idx n, double* lower, idx stride, double* x) noexcept nogil
 
 
-cdef void add_outer(idx rows, idx n, double* a, double* out, idx stride) noexcept nogil
-
-
 cdef void cholesky_solve_many(idx n, double* lower, idx count, double* x,
-                              idx stride) noexcept nogil
+                              bint serial) noexcept nogil
 
 
-cdef void add_outer32(idx rows, idx n, float* a, idx stride, float* out) noexcept nogil
+cdef void add_outer(idx rows, idx n, double* a, double* out, idx stride, bint serial) noexcept nogil
+
+
+cdef void add_outer32(idx rows, idx n, float* a, idx stride, float* out, bint serial) noexcept nogil

@@ -25,6 +25,7 @@ cdef class Block(Columns):
     def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
         self.arena, self.team, self.n_threads = Arena(), Team(), min(n_threads, <idx> LARGEST_TEAM)
         self.band, self.widened = self.arena.doubles(BAND), self.arena.doubles(m)
+        self.is_shared = n_threads > 1
         self.partial_sums = self.arena.doubles((self.n_threads - 1) * m)
         Columns.__init__(self, m, intercept, centering)
 
@@ -373,6 +374,6 @@ cdef class Block(Columns):
                     for i in range(k, column.count):
                         out[column.rows[k] * stride + column.rows[i]] += scaled * values[i]
             if width == OUTER_PANEL or (width and j == n - 1):
-                add_outer(m, width, gathered, out, stride)
+                add_outer(m, width, gathered, out, stride, self.is_shared)
                 width = 0
             self.spend(column.count * (column.count / 8.))

@@ -66,7 +66,7 @@ cdef class Anderson:
                     (self.newest - a + MIXED_SWEEPS) % MIXED_SWEEPS][
                     (self.newest - b + MIXED_SWEEPS) % MIXED_SWEEPS] * (1 + 1e-6 * (a == b))
             shares[a] = 1
-        if not cholesky(size, matrix, size):
+        if not cholesky(size, matrix, size, False):
             return False
         cholesky_solve(size, matrix, size, shares)
         total = simd.sum(size, shares)

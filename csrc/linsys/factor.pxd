@@ -13,6 +13,7 @@ cdef class Factor:
     cdef double* ridge
     cdef double* vector
     cdef bint is_bent      # whether the next factorization takes off bend bend' within each label
+    cdef bint serial       # whether to leave BLAS's threads asleep
     cdef double* bend
     cdef idx* label
     cdef idx* members      # the variable of each row, or -1 for one that is to leave

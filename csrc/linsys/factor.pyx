@@ -64,7 +64,7 @@ cdef class Factor:
                     if self.label[i] == self.label[j]:
                         self.matrix[j * self.stride + i] -= (
                             (1 - jitter) * self.bend[i] * self.bend[j])
-            if cholesky(self.size, self.matrix, self.stride):
+            if cholesky(self.size, self.matrix, self.stride, self.serial):
                 return True
             jitter, restore = max(100 * jitter, 1e-14), True
         self.size = 0

@@ -140,6 +140,7 @@ cdef class Gram:
 
     cdef void take_ridge(self) noexcept nogil:
         cdef idx row, j
+        self.factor.serial = self.active.block.is_shared
         self.factor.is_bent, self.has_the_ridge = self.active.is_bent, True
         for row in range(self.active.size):
             j = self.factor.members[row]

@@ -55,6 +55,7 @@ cdef class MergedSystem:
         if self.inner is None:
             self.inner = NewtonSystem(self.outer.loss, self.outer.method, self.outer.largest_gram)
             self.columns, self.slot_of = Block(self.active.m, False, False), {}
+            self.columns.is_shared = self.active.block.is_shared
         self.list_members()
         cdef idx* new_slot = self.arena.indices(self.columns.size)
         cdef idx* kept = self.arena.indices(self.columns.size)

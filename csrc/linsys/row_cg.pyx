@@ -117,7 +117,7 @@ cdef class RowCG:
                 simd.blend(n - j, 1. / K, self.factor + j * n + j, 0, self.factor + j * n + j,
                            self.factor + j * n + j)
                 self.factor[j * n + j] = self.factor[j * n + j] * (1 + jitter) + ridge + 1e-30
-            if cholesky(n, self.factor, n):
+            if cholesky(n, self.factor, n, self.active.block.is_shared):
                 return 0
             jitter *= 1000
             if jitter > 10:
@@ -131,7 +131,7 @@ cdef class RowCG:
         cdef double diagonal = (1. if 2 * n <= self.loss.m else 1e-3) / K
         if self.factor != NULL:
             copy(K * n, self.residual, self.preconditioned)
-            cholesky_solve_many(n, self.factor, K, self.preconditioned, n)
+            cholesky_solve_many(n, self.factor, K, self.preconditioned, self.active.block.is_shared)
             simd.multiply(K * n, self.mask, self.preconditioned, self.preconditioned)
         else:
             for j in range(K * n):

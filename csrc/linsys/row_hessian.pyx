@@ -122,7 +122,7 @@ cdef class RowHessian:
             for k in range(count):
                 simd.blend32(n, roots[k], self.tiles + k * self.stride, 0,
                              self.tiles + k * self.stride, self.tiles + k * self.stride)
-            add_outer32(n, count, self.tiles, self.stride, self.gram32)
+            add_outer32(n, count, self.tiles, self.stride, self.gram32, self.block.is_shared)
             self.block.spend(count * n * n / 20.)
         for j in range(n):
             for k in range(j, n):

@@ -202,7 +202,7 @@ cdef class NewtonSystem:
             simd.blend(m - i, root[i], column, 0, column, column)
             column[0] += 1 + 4 * DBL_EPSILON * column[0]
         self.active.block.spend(factor_cost(m))
-        if not cholesky(m, matrix, stride):
+        if not cholesky(m, matrix, stride, self.active.block.is_shared):
             return False
 
         self.active.ridge_gradient(step.x, step.image, change)
@@ -236,5 +236,5 @@ cdef class NewtonSystem:
                     coef = self.active.bend[j] / self.active.ridge[at] / sqrt(
                         self.active.slack[first + column])
                     self.active.block.combine(&j, &coef, 1, self.gram.gathered + column * m)
-            add_outer(m, width, self.gram.gathered, matrix, stride)
+            add_outer(m, width, self.gram.gathered, matrix, stride, self.active.block.is_shared)
             first += width

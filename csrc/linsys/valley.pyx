@@ -151,7 +151,7 @@ cdef class Valley:
         cdef Coordinate* c
         for _edge in range(MOST_EDGES):
             copy(n * n, self.matrix, self.factor)
-            if not cholesky(n, self.factor, n):
+            if not cholesky(n, self.factor, n, False):
                 break
             copy(n, gradient, direction)
             cholesky_solve(n, self.factor, n, direction)

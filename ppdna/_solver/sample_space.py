@@ -14,6 +14,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
 from .._design import Design
 from .._design.dense import DenseDesign
+from .._machine.threads import thread_budget
 from .._options import Options
 from .._problem import Model, Problem
 from .._reporting import Table
@@ -126,9 +127,10 @@ class SampleSpace:
                 sample_weight=problem.weights,
                 offset=None if problem.offset is None else problem.offset.reshape(problem.K, -1).T,
             )
-            small = Problem(self.root.lower, problem.codes, model)
-            self.reduced = WorkingSet(small, self.options)
-            self.reduced.change(kept, small.forced)
+            with thread_budget(1):  # BLAS's threads have formed L, and still hold the cores
+                small = Problem(self.root.lower, problem.codes, model)
+                self.reduced = WorkingSet(small, self.options)
+                self.reduced.change(kept, small.forced)
         self._use(self.reduced)
 
     def _use(self, working: WorkingSet) -> None:

@@ -125,7 +125,7 @@ class WorkingSet:
         variables = variables.reshape(len(variables), self.problem.K, self.size)
         if not self.first:
             return variables, np.zeros(variables.shape[:2])
-        intercepts = variables[:, :, 0] - variables @ self.centers
+        intercepts = variables[:, :, 0] - (variables * self.centers).sum(axis=2)
         if self.problem.K > 1:
             intercepts -= intercepts.mean(axis=1, keepdims=True)
         return variables[:, :, 1:], intercepts

@@ -66,6 +66,28 @@ def test_cg_by_rows_finishes_an_elastic_net_of_many_classes():
     assert max(solution.n_newton for solution in path) <= 6
 
 
+@pytest.mark.parametrize(
+    ("shape", "n_classes", "l1_ratio", "method"),
+    [
+        ((500, 1000), 2, 1, "woodbury"),
+        ((230, 2000), 2, 0.05, "cholesky"),
+        ((4000, 130), 3, 0, "auto"),
+    ],
+)
+def test_a_team_factors_in_pieces_and_takes_the_same_steps(shape, n_classes, l1_ratio, method):
+    X, y = classification(*shape, n_classes)
+    model = {"l1_ratio": l1_ratio, "options": ppdna.Options(linear_solver=method)}
+    solutions = []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            solutions.append(ppdna.solve(np.ascontiguousarray(X), y, 0.003, **model))
+    one, two = solutions
+    assert len(two.support) > 100
+    assert_optimal(two, X, y, l1_ratio=l1_ratio)
+    assert two.n_newton == one.n_newton
+    np.testing.assert_allclose(two.coef, one.coef, atol=1e-5)
+
+
 @each_loss
 @pytest.mark.parametrize("n_threads", [1, 2])
 @pytest.mark.parametrize(
