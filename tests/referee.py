@@ -113,8 +113,8 @@ class Referee:
         before, t, high = -1, WIDE(0), excess(-1) if pull.any() else 0
         for _ in range(200):
             low = excess(t)
-            if low <= 1e-12:
-                return t
+            if low <= 1e-12:  # on a gentle slope, rounding can carry it past the root
+                return 1 if t > 1 and excess(1) <= 1e-12 else t
             if not high > low:
                 break
             before, t, high = t, t + (t - before) * low / (high - low), low
