@@ -167,8 +167,8 @@ def test_arrays_that_are_no_matrix_of_numbers():
 
 
 def test_arrays_of_the_query_planner():
-    pytest.importorskip("dask", minversion="2025.2")
     """Dask reads this setting once, when it is imported."""
+    pytest.importorskip("dask", minversion="2025.2")
     script = """
         from tests.design import test_dask as tests
         for layout in ("one chunk", "bands", "single lines", "dense and sparse"):
