@@ -94,6 +94,10 @@ class Design(ABC):
         """The same columns, in an order in which `take` reads them at once."""
         return columns
 
+    def variants_among(self, columns: Indices) -> Any:
+        """What a fitted model must keep of the genotypes among these columns, which may repeat."""
+        return None
+
 
 class Described(ABC):
     """An X of our own, which knows its design."""

@@ -59,6 +59,7 @@ class Path:
     _counts: NDArray[Any]
     _duals: Floats | None
     _layout: Layout | None = None
+    _variants: Any = None
     _separators: tuple[str, ...] = ()  # for the warning of status "separation"
 
     @property
@@ -105,6 +106,7 @@ class Path:
             feature_names=self.feature_names,
             n_passes=self.n_passes,
             _layout=self._layout,
+            _variants=self._variants,
         )
 
     def _take(self, rows: Indices) -> "Path":

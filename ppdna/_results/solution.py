@@ -96,6 +96,7 @@ class Solution:
     n_sieve: int
     n_passes: int
     _layout: Layout | None = None
+    _variants: Any = None
 
     @classmethod
     def _from_rows(

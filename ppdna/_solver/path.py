@@ -148,6 +148,7 @@ class PathSolver:
             feature_names=problem.design.feature_names,
             n_passes=problem.design.n_passes,
             _layout=problem.structure.layout,
+            _variants=problem.design.variants_among(segment.features[segment.coefs[0].any(axis=0)]),
         )
 
     def _null_and_screening(self) -> Asking[tuple[NullModel, Screening]]:
@@ -243,4 +244,5 @@ def _assemble(
         _duals=duals if in_order or duals is None else duals[rows],
         _layout=problem.structure.layout,
         _separators=solver.separators,
+        _variants=problem.design.variants_among(coefs.indices % problem.n),
     )
