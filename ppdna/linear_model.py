@@ -13,24 +13,30 @@ from ._estimators import folds as _cv
 from ._estimators import sklearn_names as sk
 from ._estimators import translation as _translation
 from ._estimators.classifier import LinearClassifier
+from ._estimators.legacy_shapes import ReshapedAttribute, reshape_to_legacy
 from ._estimators.scoring import DropInRules, PathScorer, Scoring, check_scoring
 from ._estimators.training import TrainingSet, fit_path, warn_of_failed_fits
 from ._problem import Model
 from ._results import Path
-from ._types import Floats, MatrixLike
+from ._types import Floats, Indices, MatrixLike
 
 __all__ = ["LogisticRegression", "LogisticRegressionCV"]
 
 
-class LogisticRegression(LinearClassifier):
+class LogisticRegression(LinearClassifier, sk.AutoRequestMixin):
     """Stands in for `sklearn.linear_model.LogisticRegression`.
 
     Parameters
     ----------
     penalty : {"l1", "l2", "elasticnet", None}, optional
         The older way to name the penalty. If given, it overrules `l1_ratio`.
+    alpha : float
+        The weight of the penalty beside the summed loss, as in scikit-learn. 0 means no penalty.
+        This is not the `alpha` of `ppdna.solve` and `ppdna.SparseLogisticRegression`, which stands
+        beside the mean loss: divide by the number of rows, or their total weight, to get that.
     C : float
-        The weight of the summed loss beside the penalty. ``inf`` means no penalty.
+        The older way to give the strength, as ``1 / alpha``. Whichever of the two is not at its
+        default of 1 is used. If neither is, they must agree.
     l1_ratio : float
         From 0, ridge, to 1, lasso.
     tol : float
@@ -54,31 +60,36 @@ class LogisticRegression(LinearClassifier):
     ----------
     coef_ : ndarray of shape (1, n), or (K, n) for K >= 3 classes
     intercept_ : ndarray of shape (1,) or (K,)
+    solver_ : str
+        The solver that scikit-learn would have used.
     classes_, n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn.
     """
 
     _parses_text = True
+    alpha = 1.0  # for older pickles, and subclasses that set the older arguments themselves
 
     def __init__(
         self,
         penalty: str | None = "deprecated",
         *,
-        C: float = 1.0,
+        alpha: float = 1.0,
+        C: float | str = 1.0,
         l1_ratio: float | None = 0.0,
-        dual: bool = False,
+        dual: bool | str = False,
         tol: float = 1e-4,
         fit_intercept: bool = True,
-        intercept_scaling: float = 1,
+        intercept_scaling: float | str = 1,
         class_weight: Mapping[Any, float] | str | None = None,
         random_state: Any = None,
-        solver: str = "lbfgs",
+        solver: str = "auto",
         max_iter: int = 100,
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,
     ) -> None:
         self.penalty = penalty
+        self.alpha = alpha
         self.C = C
         self.l1_ratio = l1_ratio
         self.dual = dual
@@ -106,7 +117,7 @@ class LogisticRegression(LinearClassifier):
         self
         """
         C, l1_ratio = self._cost_and_ratio()
-        _translation.warn_if_overruled(self.penalty, self.C, self.l1_ratio)
+        _translation.warn_if_overruled(self.penalty, self.C, self.alpha, self.l1_ratio)
         warm_start = check.check_flag("warm_start", self.warm_start)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         settings = _translation.settings_of(self, data.work())
@@ -118,21 +129,32 @@ class LogisticRegression(LinearClassifier):
         )
         self._record_features(data)
         self._adopt(path[0])
+        penalized_ratio = 0 if math.isinf(C) else l1_ratio
+        self.solver_ = _translation.solver_of(self.solver, penalized_ratio, data.n > data.m)
         warn_of_failed_fits([path], enough=_translation.LOOSEST_GAP)
         return self
 
     def _cost_and_ratio(self) -> tuple[float, float]:
         l1_ratio = _translation.l1_ratio_of(self.penalty, self.l1_ratio, "l1_ratio")
-        return math.inf if self.penalty is None else _translation.check_cost(self.C), l1_ratio
+        C = math.inf if self.penalty is None else _translation.check_cost(self.C, self.alpha)
+        return C, l1_ratio
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(_with_solver(state))
 
 
-class LogisticRegressionCV(LinearClassifier):
+class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
     """Stands in for `sklearn.linear_model.LogisticRegressionCV`.
 
     Parameters
     ----------
+    alphas : int or array, optional
+        The values of `alpha`, or how many to take from 1e4 to 1e-4. As in `LogisticRegression`,
+        each is ``1 / C``, and not the alpha of `ppdna.SparseLogisticRegressionCV`. If this is
+        given, the class follows scikit-learn 1.10 where that differs from 1.9: in the shapes of
+        the attributes, and in scoring the folds with the class weights.
     Cs : int or array
-        The values of C, or how many to take from 1e-4 to 1e4.
+        The older way to give the grid: the values of C, or how many to take from 1e-4 to 1e4.
     l1_ratios : array, optional
         The values of `l1_ratio`. By default the penalty is L2.
     cv : int, splitter or list of (train, test), optional
@@ -144,7 +166,8 @@ class LogisticRegressionCV(LinearClassifier):
     refit : bool
         Whether to fit all the data at the best pair, or to average each fold's best model.
     use_legacy_attributes : bool
-        Whether the attributes have scikit-learn's older shapes, as they do by default.
+        Whether the attributes have scikit-learn's older shapes. By default they do, unless
+        `alphas` is given; from scikit-learn 1.10 on, the first read of one then warns.
     penalty, tol, fit_intercept, class_weight, max_iter, verbose
         As in `LogisticRegression`.
     solver, dual, intercept_scaling, random_state
@@ -152,37 +175,47 @@ class LogisticRegressionCV(LinearClassifier):
 
     Attributes
     ----------
-    C_, l1_ratio_, Cs_, l1_ratios_, scores_, coefs_paths_, n_iter_
+    alpha_, C_, l1_ratio_, alphas_, Cs_, l1_ratios_, scores_, coefs_paths_, n_iter_
         As in scikit-learn, in the shapes that `use_legacy_attributes` chooses.
-    coef_, intercept_, classes_, n_features_in_, feature_names_in_
+    coef_, intercept_, solver_, classes_, n_features_in_, feature_names_in_
         As in `LogisticRegression`.
     """
 
     _parses_text = True
     # `score` only passes the weights on, so the scorer's request for them is enough.
     __metadata_request__score = {"sample_weight": False}  # noqa: RUF012
+    alphas: int | ArrayLike | None = None  # as for `LogisticRegression.alpha`
+    _warns_of_shapes = False
+
+    C_ = ReshapedAttribute()
+    l1_ratio_ = ReshapedAttribute()
+    scores_ = ReshapedAttribute()
+    coefs_paths_ = ReshapedAttribute()
+    n_iter_ = ReshapedAttribute()
 
     def __init__(
         self,
         *,
+        alphas: int | ArrayLike | None = None,
         Cs: int | ArrayLike = 10,
         l1_ratios: Any = "warn",
         fit_intercept: bool = True,
         cv: Any = None,
-        dual: bool = False,
+        dual: bool | str = False,
         penalty: str = "deprecated",
         scoring: Scoring | None = "warn",
-        solver: str = "lbfgs",
+        solver: str = "auto",
         tol: float = 1e-4,
         max_iter: int = 100,
         class_weight: Mapping[Any, float] | str | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         refit: bool = True,
-        intercept_scaling: float = 1.0,
+        intercept_scaling: float | str = 1.0,
         random_state: Any = None,
         use_legacy_attributes: bool | str = "warn",
     ) -> None:
+        self.alphas = alphas
         self.Cs = Cs
         self.l1_ratios = l1_ratios
         self.fit_intercept = fit_intercept
@@ -204,7 +237,7 @@ class LogisticRegressionCV(LinearClassifier):
     def fit(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any
     ) -> Self:
-        """Choose C and the L1 ratio, and fit the model.
+        """Choose the strength and the L1 ratio, and fit the model.
 
         Parameters
         ----------
@@ -217,16 +250,17 @@ class LogisticRegressionCV(LinearClassifier):
         -------
         self
         """
-        Cs, given_ratios = _translation.check_costs(self.Cs), self._given_ratios()
+        Cs, strengths = _translation.check_grid(self.Cs, self.alphas)
+        given_ratios, follows_1_10 = self._given_ratios(), self.alphas is not None
         ratios = [_translation.l1_ratio_of(self.penalty, r, "l1_ratios") for r in given_ratios]
         models = [Model(l1_ratio=ratio, fit_intercept=self.fit_intercept) for ratio in ratios]
-        refit, legacy = check.check_flag("refit", self.refit), self.use_legacy_attributes
-        legacy = legacy == "warn" or check.check_flag("use_legacy_attributes", legacy)
+        refit, legacy = check.check_flag("refit", self.refit), self._has_legacy_shapes()
         n_workers = _cv.count_workers(self.n_jobs)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         settings = _translation.settings_of(self, data.work())
-        split_params, score_params = self._route("fit", data.sample_weight, params)
-        scorer = PathScorer(data, self._scoring(), DropInRules(), score_params)
+        score_weights = data.weights if follows_1_10 else data.sample_weight
+        split_params, score_params = self._route("fit", score_weights, params)
+        scorer = PathScorer(data, self._scoring(), DropInRules(follows_1_10), score_params)
         folds = _cv.make_folds(self.cv, data, **split_params)
 
         tasks = [
@@ -259,14 +293,17 @@ class LogisticRegressionCV(LinearClassifier):
             self.classes_, self.coef_, self.intercept_ = data.classes, coef, intercept
 
         self._record_features(data)
-        self.Cs_, self.l1_ratios_ = Cs, np.asarray(given_ratios)
-        self.C_: Any = float(Cs[best_cost].mean())
-        self.l1_ratio_: Any = float(np.take(ratios, best_ratio).mean())
-        self.scores_: Any = scores
-        self.coefs_paths_: Any = coefs
-        self.n_iter_ = n_iter
+        self.solver_ = _translation.solver_of(self.solver, max(ratios), data.n > data.m)
+        self.Cs_, self.alphas_ = Cs, strengths
+        self.l1_ratios_ = np.asarray(ratios if follows_1_10 else given_ratios)
+        self.C_, self.alpha_ = self._mean_choice(best_cost)
+        self.l1_ratio_ = float(np.take(ratios, best_ratio).mean())
+        self.scores_, self.coefs_paths_, self.n_iter_ = scores, coefs, n_iter
         if legacy:
-            self._reshape_to_legacy(has_ratios=given_ratios != [None])
+            reshape_to_legacy(self, has_ratios=follows_1_10 or given_ratios != [None])
+        self._warns_of_shapes = legacy and self.use_legacy_attributes == "warn"
+        if legacy and not self._warns_of_shapes:  # unless asked for, alpha_ is a number
+            self.alpha_ = np.full(len(self.coef_), self.alpha_)
         warn_of_failed_fits(paths, enough=_translation.LOOSEST_GAP)
         return self
 
@@ -289,7 +326,8 @@ class LogisticRegressionCV(LinearClassifier):
         _, score_params = self._route("score", sample_weight, params)
         sk.check_is_fitted(self)
         warn_if_misaligned(X, y=y, sample_weight=sample_weight)
-        return DropInRules().score(self._scoring(), self, X, y, score_params)
+        rules = DropInRules(last_is_positive=self.alphas is not None)
+        return rules.score(self._scoring(), self, X, y, score_params)
 
     def get_metadata_routing(self) -> Any:
         """What `fit` and `score` pass on to the splitter and the scorer.
@@ -302,7 +340,11 @@ class LogisticRegressionCV(LinearClassifier):
         to_splitter = mapping().add(caller="fit", callee="split")
         to_scorer = mapping().add(caller="fit", callee="score").add(caller="score", callee="score")
         router = sk.metadata_routing.MetadataRouter(owner=type(self).__name__)
-        router.add_self_request(self).add(splitter=self.cv, method_mapping=to_splitter)
+        own = super().get_metadata_routing()
+        if own.score.requests.get("sample_weight") is False:
+            # Said outright, or an automatic request would take weights that the scorer declines.
+            own.score.add_request(param="sample_weight", alias=False)
+        router.add_self_request(own).add(splitter=self.cv, method_mapping=to_splitter)
         return router.add(scorer=sk.get_scorer(self._scoring()), method_mapping=to_scorer)
 
     def _route(self, method: str, sample_weight: Any, params: dict[str, Any]) -> tuple[Any, Any]:
@@ -321,6 +363,19 @@ class LogisticRegressionCV(LinearClassifier):
     def _cost_and_ratio(self) -> tuple[float, float]:
         C, l1_ratio = getattr(self, "C_", 1), getattr(self, "l1_ratio_", 0)  # if set by hand
         return float(np.ravel(C)[0]), float(np.ravel(l1_ratio)[0])
+
+    def _mean_choice(self, chosen: Indices) -> tuple[float, Any]:
+        """C and alpha. The mean is taken of whichever the grid was given in."""
+        C, alpha = (float(np.take(grid, chosen).mean()) for grid in (self.Cs_, self.alphas_))
+        if _translation.uses_alphas(self.Cs, self.alphas):
+            return float(_translation.reciprocal(alpha)), alpha
+        # With no grid given, C is that of scikit-learn 1.9, and alpha that of 1.10.
+        return C, alpha if _translation.is_among(self.Cs, 10) else float(_translation.reciprocal(C))
+
+    def _has_legacy_shapes(self) -> bool:
+        if _translation.is_among(self.use_legacy_attributes, "warn", "deprecated"):
+            return self.use_legacy_attributes == "warn" and self.alphas is None
+        return check.check_flag("use_legacy_attributes", self.use_legacy_attributes)
 
     def _scoring(self) -> Scoring:
         return "accuracy" if self.scoring in ("warn", None) else check_scoring(self.scoring)
@@ -343,17 +398,17 @@ class LogisticRegressionCV(LinearClassifier):
             block[..., data.n :] = path.intercepts.reshape(*shape, 1)
         return coefs
 
-    def _reshape_to_legacy(self, has_ratios: bool) -> None:
-        """An entry for each output, with the axis of the ratios after that of C, or absent."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(_with_solver(state))
+        if "Cs_" in state and "alphas_" not in state:  # fitted by ppdna 0.2.0 or earlier
+            self._warns_of_shapes = self.use_legacy_attributes == "warn"
+            self.alphas_, self.alpha_ = map(_translation.reciprocal, (self.Cs_, self.C_))
+            if self._warns_of_shapes:
+                self.alpha_ = float(np.ravel(self.alpha_)[0])
 
-        def arrange(array: np.ndarray) -> np.ndarray:
-            return array.swapaxes(1, 2) if has_ratios else array[:, 0]
 
-        labels = self.classes_[-len(self.coef_) :]
-        paths = np.moveaxis(arrange(self.coefs_paths_), -2, 0)
-        self.coefs_paths_ = dict(zip(labels, paths, strict=True))
-        self.scores_ = {label: arrange(self.scores_).copy() for label in labels}
-        self.n_iter_ = arrange(self.n_iter_)[None]
-        self.C_ = np.full(len(labels), self.C_)
-        # With no ratios scikit-learn has None here, on which its own SelectFromModel fails.
-        self.l1_ratio_ = np.full(len(labels), self.l1_ratio_)
+def _with_solver(state: dict[str, Any]) -> dict[str, Any]:
+    """Older pickles lack `solver_`, and the number of rows on which "auto" depends."""
+    if "n_iter_" in state and state.get("solver", "auto") != "auto":
+        return {"solver_": state["solver"], **state}
+    return state

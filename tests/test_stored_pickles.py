@@ -4,6 +4,7 @@ Before a release, `python -m tests.test_stored_pickles` adds its file to tests/p
 """
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.base import clone
 
 import ppdna
 from ppdna import linear_model
+from tests.estimators.test_linear_model import RELEASE
 from tests.helpers import classification
 
 PENALTIES = [
@@ -38,7 +40,13 @@ def fitted_objects(X, y):
     ]
 
 
-@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.pickle")), ids=lambda file: file.stem)
+each_file = pytest.mark.parametrize(
+    "file", sorted(FOLDER.glob("*.pickle")), ids=lambda file: file.stem
+)
+
+
+@pytest.mark.filterwarnings("ignore:.* has the shape that")
+@each_file
 def test_a_stored_model_opens_whole(file):
     for X, y, models, probabilities, certificate, options in pickle.loads(file.read_bytes()):
         # An older file has only the first of today's objects.
@@ -57,6 +65,21 @@ def test_a_stored_model_opens_whole(file):
         assert options == ppdna.Options.paper()
         assert np.array_equal(path[1].coef.ravel(), path.coefs[[1]].toarray()[0])
         assert ppdna.solve(X, y, 0.05, start=solution).objective <= solution.objective * (1 + 1e-12)
+
+
+@each_file
+def test_a_stored_drop_in_class_has_the_terms_of_scikit_learn_1_10(file, recwarn):
+    warnings.simplefilter("always")
+    for X, y, models, *_ in pickle.loads(file.read_bytes()):
+        model, search = models[4:6]
+        assert (model.alpha, search.alphas) == (1, None)
+        assert model.solver_ == search.solver_ == "lbfgs"
+        assert np.allclose(search.alphas_, [1e4, 1e-4])
+        recwarn.clear()
+        assert search.alpha_ == pytest.approx(1 / search.C_[0])
+        assert len(recwarn) == (RELEASE >= (1, 10))
+        expected = linear_model.LogisticRegression(C=0.1).fit(X, y).coef_
+        assert np.array_equal(model.set_params(alpha=10).fit(X, y).coef_, expected)
 
 
 if __name__ == "__main__":

@@ -131,18 +131,25 @@ class OwnRules:
 
 
 class DropInRules(OwnRules):
-    """As in the folds of scikit-learn's `LogisticRegressionCV`, for scorer objects too."""
+    """As in the folds of scikit-learn's `LogisticRegressionCV`, for scorer objects too.
+
+    From 1.10 those see encoded labels, so the last class is positive for every metric.
+    """
+
+    def __init__(self, last_is_positive: bool = False) -> None:
+        self.last_is_positive = last_is_positive
 
     def scorer(self, scoring: Scoring, classes: np.ndarray) -> Callable[..., float]:
         return _with_defaults(self._with_positive_class(scoring, classes), {"labels": classes})
 
     def _with_positive_class(self, scoring: Scoring, classes: np.ndarray) -> Any:
-        """The last of two. A metric that takes no `labels` keeps its default, if that is one."""
+        """The last of two. Before 1.10, a metric that takes no `labels` keeps its default."""
         scorer = sk.get_scorer(scoring)
         arguments = _metric_arguments(scorer)
         if len(classes) != 2 or "pos_label" not in arguments:
             return scorer
-        if "labels" not in arguments and scorer._get_pos_label() in classes.tolist():
+        keeps_default = not self.last_is_positive and "labels" not in arguments
+        if keeps_default and scorer._get_pos_label() in classes.tolist():
             return scorer
         return _with_defaults(scorer, {"pos_label": classes[-1]})
 

@@ -1,8 +1,10 @@
 """Everything that the estimators take from scikit-learn, which is an optional dependency."""
 
+from typing import Any
+
 try:
     from joblib import Parallel, delayed, effective_n_jobs
-    from sklearn import config_context, get_config
+    from sklearn import __version__, config_context, get_config
     from sklearn.base import BaseEstimator, ClassifierMixin
     from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
     from sklearn.linear_model import LogisticRegression
@@ -15,7 +17,13 @@ except ImportError as error:
         "ppdna's estimators need scikit-learn 1.6 or later: pip install 'scikit-learn>=1.6'"
     ) from error
 
+RELEASE = tuple(map(int, __version__.split(".")[:2]))
+# From 1.10, this lets metadata routing pass sample_weight to an estimator that did not ask for it.
+AutoRequestMixin: Any = getattr(metadata_routing, "AutoRequestMixin", object)
+
 __all__ = [
+    "RELEASE",
+    "AutoRequestMixin",
     "BaseEstimator",
     "ClassifierMixin",
     "ConvergenceWarning",

@@ -18,10 +18,10 @@ from sklearn.model_selection import cross_validate
 
 from ppdna import SparseLogisticRegression, SparseLogisticRegressionCV
 from ppdna.linear_model import LogisticRegression, LogisticRegressionCV
-from tests.estimators.test_linear_model import TIGHT, WEIGHTS, mirrored_release
+from tests.estimators.test_linear_model import TIGHT, WEIGHTS, in_their_terms, mirrored_release
 from tests.helpers import each_loss, make_data
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:.* has the shape that")
 each_estimator = pytest.mark.parametrize(
     "estimator",
     [
@@ -43,9 +43,9 @@ POSITIVE_CLASS_SCORERS = [
 @pytest.mark.parametrize("scoring", POSITIVE_CLASS_SCORERS)
 def test_folds_have_scikit_learn_s_positive_class(scoring, labels):
     X, y = make_data()
-    call = {"Cs": [0.1, 1], "cv": 2, "scoring": scoring, **TIGHT}
+    call = {"Cs": [0.1, 1], "cv": 2, "scoring": scoring, "use_legacy_attributes": False, **TIGHT}
     a, b = (
-        make(**call).fit(X, np.take(labels, y)).scores_[labels[1]]
+        make(**in_their_terms(call)).fit(X, np.take(labels, y)).scores_
         for make in (LogisticRegressionCV, theirs.LogisticRegressionCV)
     )
     assert_allclose(a, b, atol=1e-5)
@@ -189,9 +189,9 @@ def test_a_model_set_by_hand(estimator, coef, intercept):
         model.predict(X[:, :1])
 
 
-@pytest.mark.parametrize("solver", ["auto", "newton-cd", "newton-cd-gram"])
+@pytest.mark.parametrize("solver", ["lbfgs", "newton-cd", "newton-cd-gram"])
 @pytest.mark.parametrize("make", [LogisticRegression, LogisticRegressionCV])
-def test_the_solvers_of_the_next_release_are_accepted(make, solver):
+def test_the_solvers_of_any_release_are_accepted(make, solver):
     X, y = make_data()
     assert_allclose(make(solver=solver).fit(X, y).coef_, make().fit(X, y).coef_, atol=1e-2)
 
@@ -201,9 +201,9 @@ def test_only_an_argument_that_was_given_in_vain_is_warned_of():
     X, y = make_data()
     for call in ({"penalty": "l1"}, {"penalty": "l1", "l1_ratio": 1}, {"penalty": None}):
         LogisticRegression(**call).fit(X, y)
-    for call in ({"penalty": "l1", "l1_ratio": 0.5}, {"penalty": None, "C": 3}):
+    for penalty, call in [("l1", {"l1_ratio": 0.5}), (None, {"C": 3}), (None, {"alpha": 3})]:
         with pytest.warns(UserWarning, match="ignore"):
-            LogisticRegression(**call).fit(X, y)
+            LogisticRegression(penalty, **call).fit(X, y)
 
 
 @each_estimator

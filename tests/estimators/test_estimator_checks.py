@@ -14,6 +14,7 @@ ESTIMATORS = [
     SparseLogisticRegressionCV(n_alphas=5, eps=0.01, cv=3),
     LogisticRegression(),
     LogisticRegressionCV(Cs=[0.1, 1], cv=3),
+    LogisticRegressionCV(alphas=[10, 1], cv=3),
 ]
 
 

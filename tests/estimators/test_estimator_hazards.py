@@ -122,11 +122,11 @@ def test_a_score_that_is_undefined_for_one_penalty_rules_out_only_that():
 
     X, y = classification()
     ours = SparseLogisticRegressionCV(ALPHAS, scoring=undefined_if_empty)
-    theirs = LogisticRegressionCV(Cs=[1e-4, 0.5, 9], l1_ratios=[1], scoring=undefined_if_empty)
+    theirs = LogisticRegressionCV(alphas=[1e4, 2, 0.1], l1_ratios=[1], scoring=undefined_if_empty)
     for search in (ours, theirs):
         with pytest.warns(UserWarning, match="undefined in some fold for 1 of 3 penalties"):
             search.fit(X, y)
-    assert (ours.alpha_, theirs.C_[0]) == (0.05, 0.5)
+    assert (ours.alpha_, theirs.alpha_) == (0.05, 2)
 
 
 def test_one_fold_has_no_standard_error():

@@ -16,7 +16,9 @@ from tests.helpers import make_data
 from tests.referee import Referee
 
 RELEASE = tuple(map(int, sklearn.__version__.split(".")[:2]))
-mirrored_release = pytest.mark.skipif(RELEASE != (1, 9), reason="we mirror scikit-learn 1.9")
+mirrored_release = pytest.mark.skipif(
+    RELEASE not in [(1, 9), (1, 10)], reason="we mirror scikit-learn 1.9 and 1.10"
+)
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::UserWarning:sklearn")
 
 TIGHT = {"tol": 1e-10, "max_iter": 100_000, "random_state": 0}
@@ -29,6 +31,23 @@ CALLS = {
     "infinite C": {"C": np.inf},
     "no intercept": {"penalty": "l1", "solver": "saga", "fit_intercept": False},
 }
+
+
+def in_their_terms(call):
+    """A call that was written for scikit-learn 1.9, as the installed release would have it."""
+    if RELEASE < (1, 10):
+        return call
+    call = dict(call)
+    penalty = call.pop("penalty", "elasticnet")
+    if penalty is None:
+        call["C"] = np.inf
+    elif penalty == "l1":
+        call |= {"l1_ratios": [1]} if "Cs" in call else {"l1_ratio": 1}
+    if "C" in call:
+        call["alpha"] = 1 / call.pop("C")
+    if "Cs" in call:
+        call["alphas"] = 1 / np.array(call.pop("Cs"))
+    return call
 
 
 def assert_same(ours, theirs):
@@ -44,9 +63,14 @@ def assert_same(ours, theirs):
 
 
 def assert_same_fit(name, X, y, call, **fit):
-    a, b = (getattr(module, name)(**TIGHT, **call).fit(X, y, **fit) for module in (ours, theirs))
-    fitted = {key for key in vars(b) if key.endswith("_") and not key.startswith("_")}
-    assert fitted == {key for key in vars(a) if key.endswith("_")}
+    a = getattr(ours, name)(**TIGHT, **call).fit(X, y, **fit)
+    b = getattr(theirs, name)(**TIGHT, **in_their_terms(call)).fit(X, y, **fit)
+    fitted, our_names = (
+        {key for key in dir(model) if key.endswith("_") and not key.startswith("_")}
+        for model in (b, a)
+    )
+    assert fitted <= our_names
+    assert our_names - fitted <= {"alpha_", "alphas_", "solver_"}  # which came with 1.10
     assert a.n_iter_.shape == b.n_iter_.shape
     if np.ravel(getattr(b, "l1_ratio_", 0))[0] is None:  # where we give the ratio that was used
         b.l1_ratio_ = np.full(len(b.coef_), float(b.penalty == "l1"))
@@ -59,12 +83,13 @@ def assert_same_fit(name, X, y, call, **fit):
 
 @mirrored_release
 @pytest.mark.parametrize("name", ours.__all__)
-def test_same_arguments_and_defaults(name):
-    def arguments(module):
-        parameters = inspect.signature(getattr(module, name)).parameters.values()
-        return [(parameter.name, parameter.kind, parameter.default) for parameter in parameters]
-
-    assert arguments(ours) == arguments(theirs)
+def test_all_their_arguments_are_taken(name):
+    a, b = (inspect.signature(getattr(module, name)).parameters for module in (ours, theirs))
+    assert [key for key in a if key in b] == list(b)
+    assert all(a[key].kind == b[key].kind for key in b)
+    older = {"C", "Cs", "alphas", "l1_ratios", "dual", "intercept_scaling", "use_legacy_attributes"}
+    differing = {key for key in b if a[key].default != b[key].default}
+    assert differing <= (older if RELEASE >= (1, 10) else {"solver"})
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
@@ -86,7 +111,8 @@ def test_same_model_by_ratio_and_class_weight(l1_ratio, class_weight):
 
 def test_liblinear_agrees_where_there_is_no_intercept_to_penalize():
     call = {"penalty": "l1", "solver": "liblinear", "fit_intercept": False}
-    a, b = (m.LogisticRegression(**TIGHT, **call).fit(*make_data()) for m in (ours, theirs))
+    a = ours.LogisticRegression(**TIGHT, **call).fit(*make_data())
+    b = theirs.LogisticRegression(**TIGHT, **in_their_terms(call)).fit(*make_data())
     assert_same(a.coef_, b.coef_)
 
 
@@ -101,7 +127,8 @@ def test_limits_written_for_another_solver_give_no_worse_a_model(solver, penalty
     X, y = make_data(200, 30)
     call = {"solver": solver, "penalty": penalty, "random_state": 0, **limits}
     referee = Referee(X, y, l1_ratio=float(penalty == "l1"))
-    a, b = (module.LogisticRegression(**call).fit(X, y) for module in (ours, theirs))
+    a = ours.LogisticRegression(**call).fit(X, y)
+    b = theirs.LogisticRegression(**in_their_terms(call)).fit(X, y)
     a, b = (referee.objective(1 / 200, fit.coef_, fit.intercept_) for fit in (a, b))
     assert a <= b * (1 + 1e-12)
 
@@ -132,14 +159,17 @@ def test_same_cross_validation(call, legacy, n_classes):
     X, y = make_data(n_classes=n_classes)
     call = {"Cs": np.array([0.3, 0.06, 1]), "cv": 4, "use_legacy_attributes": legacy, **call}
     labels = np.array(["a", "b", "c"])[y]
-    assert_same_fit("LogisticRegressionCV", X, labels, call, sample_weight=WEIGHTS)
+    assert_same_fit("LogisticRegressionCV", X, labels, in_their_terms(call), sample_weight=WEIGHTS)
 
 
+@pytest.mark.filterwarnings("ignore:C_ has the shape")
 def test_default_grid_and_choice():
     X, y = make_data()
     a, b = (module.LogisticRegressionCV(**TIGHT).fit(X, y) for module in (ours, theirs))
     assert_same(a.Cs_, b.Cs_)
     assert_allclose(a.C_, b.C_)
+    assert_allclose(a.alphas_, 1 / b.Cs_)
+    assert_allclose(a.alpha_, 1 / b.C_)
 
 
 def test_metadata_reaches_the_splitter_and_the_scorer():
@@ -154,7 +184,7 @@ def test_metadata_reaches_the_splitter_and_the_scorer():
     with sklearn.config_context(enable_metadata_routing=True):
         scorer = make_scorer(loss, greater_is_better=False, response_method="predict_proba")
         scorer.set_score_request(sample_weight=True)
-        call = {"Cs": [0.1, 1], "cv": GroupKFold(3), "scoring": scorer, **TIGHT}
+        call = in_their_terms({"Cs": [0.1, 1], "cv": GroupKFold(3), "scoring": scorer, **TIGHT})
         a = ours.LogisticRegressionCV(n_jobs=2, **call).fit(X, y, **metadata)
         b = theirs.LogisticRegressionCV(**call).fit(X, y, **metadata)
-    assert_allclose(a.scores_[1], b.scores_[1], atol=1e-5)
+    assert_same(a.scores_, b.scores_)

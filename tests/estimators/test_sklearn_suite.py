@@ -10,37 +10,34 @@ from xml.etree import ElementTree
 import pytest
 import sklearn
 
+from tests.estimators.test_linear_model import mirrored_release
 from tests.helpers import ROOT
 
-# The release that the lists below were made for.
-RELEASE = "1.9.1"
-
 # Each reason is a row of docs/migrating.md, by its first cell. In a test's name, * is any text.
+# The lists serve every release that we mirror, so a release may lack some of these tests.
 DIFFERENCES = {
     "`solver`, `dual`, `intercept_scaling`, `random_state`": [
         "test_check_solver_option[*]",  # wants a solver to refuse a penalty
         "test_liblinear_dual_random_state[*]",  # wants the seed to change the model
     ],
-    "`tol`": [
-        # Wants six digits of the loss at which their lbfgs stops, which is 3e-4 from the optimum's.
-        "test_logistic_cv_multinomial_score[neg_log_loss-*]",
-    ],
+    # Hands the parameters to a private function, which knows those of one release.
+    "`get_params`": ["test_logistic_cv_multinomial_score[*]"],
     "`max_iter`, `n_iter_`": [  # each wants a small max_iter to leave a fit unfinished
         "test_max_iter[*]",
         "test_zero_max_iter[*]",
         "test_warm_start[42-*-False-*]",
         "test_newton_cholesky_fallback_to_lbfgs",
     ],
-    "three or more classes": ["test_liblinear_multiclass_raises[*]"],
+    "three or more classes": ["test_liblinear_multiclass_raises[*]", "test_tags[*]"],
     "64-bit sparse indices, and values above 1e30": [
         "test_large_sparse_matrix[*-liblinear]",
+        "test_large_sparse_matrix[*-newton-cd]",
         "test_large_sparse_matrix[*-sag*]",
         "test_liblinear_with_large_values",
     ],
     "`penalty`": ["test_lr_penalty_l1ratio_incompatible[l1-0.0]"],  # the ratio is at its default
     "deprecations": [
-        "test_penalty_deprecated[*]",
-        "test_l1_ratio_None_deprecated",
+        "test_*_deprecated*",
         "test_logisticregression_warns_with_n_jobs",
         "test_logisticregressioncv_warns_with_use_legacy_attributes",
         "test_lr_scoring_warns",
@@ -53,13 +50,18 @@ DIFFERENCES = {
     "float32 X": [
         f"test_dtype_match[*-{solver}]" for solver in ("lbfgs", "newton-*", "sag", "saga")
     ],
-    "callbacks, and array API inputs on a GPU": ["test_logistic_regression_callback_*"],
+    "callbacks, and array API inputs on a GPU": [
+        "test_logistic_regression_*callback*",
+        # Only callbacks take metadata in this class.
+        "test_logistic_regression_passing_params_without_enabling_metadata_routing",
+    ],
     "private methods": ["test_logreg_predict_proba_multinomial[*]", "test_get_default_scorer"],
 }
 # These compare two fits more closely than `tol` promises, so they pass only where the solver's
 # last step happens to overshoot. They alone may go either way.
 FINER_THAN_TOL = [
     "test_logistic_cv[*]",
+    "test_logistic_regression_cv_refit[*]",
     "test_warm_start_newton_solver[*]",
     "test_LogisticRegression_elastic_net_objective[*-100.0]",
 ]
@@ -99,7 +101,7 @@ def matching(pattern, names):
     return {name for name in names if re.fullmatch(expression, name)}
 
 
-@pytest.mark.skipif(sklearn.__version__ != RELEASE, reason=f"the lists are for {RELEASE}")
+@mirrored_release
 def test_just_the_listed_tests_fail(tmp_path):
     passed, failed = run_their_tests(tmp_path / "report.xml")
     expected = [pattern for patterns in DIFFERENCES.values() for pattern in patterns]
@@ -108,7 +110,6 @@ def test_just_the_listed_tests_fail(tmp_path):
     }
     excused = set().union(*listed.values())
     assert {name: message for name, message in failed.items() if name not in excused} == {}
-    assert [pattern for pattern, names in listed.items() if not names] == []
     assert [name for pattern in expected for name in listed[pattern] & passed] == []
     assert len(passed - excused) > 190
 
