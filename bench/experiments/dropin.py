@@ -52,7 +52,8 @@ def _ridge_cv(row):
     task = Task.ridge(*row.load()).in_row_order()
 
     def best_c(library):
-        return library.LogisticRegressionCV().fit(task.X, task.y).C_
+        search = library.LogisticRegressionCV().fit(task.X, task.y)
+        return 1 / search.alpha_ if estimators.HAS_ALPHA else search.C_
 
     return _same_call(row, best_c, lambda C: {"best_C": float(np.ravel(C)[0])})
 
@@ -73,7 +74,7 @@ def _l1(row):
         return timing.measure(call, cap, _excess_only(task))
 
     cells = {}
-    for solver in ("liblinear", "saga"):
+    for solver in estimators.L1_SOLVERS:
         cells[solver] = measure(THEIRS, solver, search.patience(cells, _cap(row)))
     sooner = min(cells, key=lambda solver: cells[solver].get("seconds", np.inf))
     return _record(measure(OURS, sooner, timing.OUR_CAP), cells)

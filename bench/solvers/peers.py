@@ -41,7 +41,7 @@ def entrants(task):
         return by_path
     if len(task.alphas) > 1:
         return [*by_path, BLITZ, SKGLM, LIBLINEAR]
-    from_sklearn = [estimators.LIBLINEAR, estimators.SAGA]
+    from_sklearn = estimators.LASSO_PEERS
     if m > 10 * n:
         return [*by_path, SKGLM, LIBLINEAR, BLITZ, *from_sklearn]
     first = [SKGLM, LIBLINEAR, BLITZ] if is_sparse else [BLITZ, SKGLM, LIBLINEAR]
