@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Floats, Indices
+from .._validation import as_numbers
 from .base import for_kernels
 from .local import local_design
 from .sparse import by_columns
@@ -101,7 +102,8 @@ def _merge(parts: Floats) -> Floats:
 
 def add_up(parts: Floats, axis: Any, keepdims: bool) -> Floats:
     with np.errstate(all="ignore"):
-        return parts.sum(axis=axis, keepdims=keepdims)
+        total = parts.sum(axis=axis, keepdims=True)
+    return total if keepdims else total.squeeze(axis)
 
 
 def unchanged(part: Floats, axis: Any, keepdims: bool) -> Floats:
@@ -126,4 +128,4 @@ def pick(chunk: Any, positions: Indices) -> Any:
     """Some columns, in the chunk's own type, which is the cheapest to send."""
     if sp.issparse(chunk):
         return by_columns(chunk)[:, positions[0]]
-    return np.asarray(chunk)[:, positions[0]]
+    return as_numbers("X", np.asarray(chunk)[:, positions[0]])

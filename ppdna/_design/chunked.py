@@ -42,12 +42,14 @@ class DaskDesign(Design):
                 f"X is a lazy {type(X).__name__}, which would be loaded whole; pass its Dask "
                 "array, such as X.to_dask_array() of a data frame or X.data of an xarray"
             )
-        check_shape_and_type(X.shape, X.dtype)
+        # A frame with bools beside numbers gives objects, which each chunk converts and checks.
+        dtype = np.dtype(np.float64) if X.dtype == object else X.dtype
+        check_shape_and_type(X.shape, dtype)
         self.X = X
         self.sizes = self._measure_chunks() if np.isnan(X.shape).any() else X.chunks
         self.shape = (sum(self.sizes[0]), sum(self.sizes[1]))
-        check_shape_and_type(self.shape, X.dtype)
-        self.staging_bytes = X.dtype.itemsize
+        check_shape_and_type(self.shape, dtype)
+        self.staging_bytes = dtype.itemsize
         self._edges = np.cumsum((0, *self.sizes[1]))
         self._entries = float(self.shape[0])
 

@@ -102,6 +102,14 @@ class Frame(ABC):
                 raise ValueError(f"{message} ({error.__cause__ or error})") from None
             raise TypeError(message) from None
 
+    def _arrow_values(self, j: int, column: Any) -> NDArray[Any]:
+        column = _decoded(column)  # first, since an encoding hides its nulls from the count
+        if column.null_count:
+            raise self._missing(j)
+        if sys.modules["pyarrow"].types.is_decimal(column.type):
+            column = column.cast("float64")
+        return column.to_numpy(zero_copy_only=False)
+
     def _describe(self, j: int) -> str:
         return f"column {self.labels[j]!r}, of type {self.types[j]},"
 
@@ -164,6 +172,8 @@ class PandasFrame(Frame):
         return array
 
     def _contents(self, native_type: Any) -> tuple[str, str] | None:
+        if _is_encoded(getattr(native_type, "pyarrow_dtype", None)):
+            return _arrow_contents(native_type.pyarrow_dtype)
         if native_type.name == "category":
             categories = native_type.categories
             if categories.inferred_type == "string":
@@ -175,6 +185,8 @@ class PandasFrame(Frame):
 
     def _values(self, j: int) -> NDArray[Any]:
         column = self.native.iloc[:, j]
+        if _is_encoded(getattr(self.types[j], "pyarrow_dtype", None)):
+            return self._arrow_values(j, column.array.__arrow_array__())
         if column.hasnans:
             raise self._missing(j)
         return np.asarray(column)
@@ -227,28 +239,42 @@ class ArrowFrame(Frame):
     def _plain_columns(self, start: int, stop: int, dtype: Any) -> NDArray[Any]:
         out = np.empty((self.shape[0], stop - start), dtype, order="F")
         for j in range(start, stop):
-            out[:, j - start] = self._complete_column(j).to_numpy(zero_copy_only=False)
+            out[:, j - start] = self._values(j)
         return out
 
     def _contents(self, native_type: Any) -> tuple[str, str] | None:
-        types = sys.modules["pyarrow"].types
-        if types.is_dictionary(native_type):
-            contents = self._contents(native_type.value_type)
-            return CATEGORIES if contents == TEXT else contents
-        if types.is_temporal(native_type):
-            return TIMES
-        if types.is_nested(native_type):
-            return OTHER
-        return TEXT if "string" in str(native_type) or "binary" in str(native_type) else None
+        return _arrow_contents(native_type)
 
     def _values(self, j: int) -> NDArray[Any]:
-        column = self._complete_column(j)
-        if sys.modules["pyarrow"].types.is_decimal(column.type):
-            column = column.cast("float64")
-        return column.to_numpy(zero_copy_only=False)
+        return self._arrow_values(j, self.native.column(j))
 
-    def _complete_column(self, j: int) -> Any:
-        column = self.native.column(j)
-        if column.null_count:
-            raise self._missing(j)
+
+def _arrow_contents(arrow_type: Any) -> tuple[str, str] | None:
+    types = sys.modules["pyarrow"].types
+    if types.is_run_end_encoded(arrow_type):
+        return _arrow_contents(arrow_type.value_type)
+    if types.is_dictionary(arrow_type):
+        contents = _arrow_contents(arrow_type.value_type)
+        return CATEGORIES if contents == TEXT else contents
+    if types.is_temporal(arrow_type):
+        return TIMES
+    if types.is_nested(arrow_type):
+        return OTHER
+    return TEXT if "string" in str(arrow_type) or "binary" in str(arrow_type) else None
+
+
+def _is_encoded(arrow_type: Any) -> bool:
+    return _is_instance(arrow_type, "pyarrow", "RunEndEncodedType", "DictionaryType", "Bool8Type")
+
+
+def _decoded(column: Any) -> Any:
+    """An Arrow column, with one plain value for each row."""
+    if not _is_encoded(column.type):
         return column
+    if _is_instance(column.type, "pyarrow", "RunEndEncodedType"):
+        from pyarrow.compute import run_end_decode  # which pyarrow itself does not load
+
+        return _decoded(run_end_decode(column))
+    if _is_instance(column.type, "pyarrow", "DictionaryType"):
+        return _decoded(column.cast(column.type.value_type))
+    return column.cast("int8").cast("bool")  # any byte but 0 is true

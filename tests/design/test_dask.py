@@ -76,6 +76,31 @@ def test_every_model(name, convert):
     assert_optimal(ppdna.solve(array, y, 0.5 * top, **model), X, y, **model)
 
 
+def from_a_frame(last_column):
+    frames, pandas = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
+    frame = pandas.DataFrame(X[:, :5] / 2, columns=list("abcde"))
+    return frames.from_pandas(frame.assign(f=pandas.Series(**last_column)), 3).to_dask_array()
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", "Int64"])
+def test_the_array_of_a_frame_with_mixed_types(dtype):
+    flags = (Y > 0) ^ (np.arange(M) % 4 == 0)
+    array, matrix = from_a_frame({"data": flags, "dtype": dtype}), np.c_[X[:, :5] / 2, flags]
+    path = ppdna.solve_path(array, Y, [0.05, 0.01])
+    assert_path_is_right(path, matrix)
+    assert path[1].coef[-1] > 0
+    assert_allclose(path[1].predict_proba(array), path[1].predict_proba(matrix))
+
+
+@pytest.mark.parametrize(
+    ("last_column", "cause"),
+    [({"data": ["1"] * M}, "has text"), ({"data": [True, None], "dtype": "boolean"}, "missing")],
+)
+def test_the_array_of_a_frame_must_hold_numbers(last_column, cause):
+    with pytest.raises(ValueError, match=f"X must hold real numbers.*{cause}.* in chunk"):
+        ppdna.solve(from_a_frame(last_column), Y, 0.05)
+
+
 def test_repeated_sparse_entries_add_up_beyond_their_type():
     def repeated(chunk):
         rows, columns = np.tile(np.nonzero(chunk), 2)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -83,6 +84,42 @@ def test_any_type_of_number_beside_any_other(convert, column, beside):
     expected = np.array([list(row.values()) for row in table.to_pylist()], dtype=float)
     assert_array_equal(values_of(convert(table)), expected)
     assert_array_equal(values_of(convert(table[3:4])), expected[3:4])
+
+
+each_arrow = pytest.mark.parametrize(
+    "convert",
+    [LIBRARIES[name] for name in ("pandas on Arrow", "table", "table in pieces", "record batch")],
+)
+ENCODINGS = [pc.run_end_encode, lambda column: column.dictionary_encode(null_encoding="encode")]
+
+
+@each_arrow
+@pytest.mark.parametrize("encode", ENCODINGS)
+@pytest.mark.parametrize("name", ["int8", "uint64", "float32", "bool", "decimal"])
+def test_encoded_numbers_are_read(convert, encode, name):
+    column = NUMBERS[name].sort()
+    table = pa.table({"a": X[:, 0], "x": encode(column)})
+    expected = np.column_stack((X[:, 0], np.array(column.to_pylist(), dtype=float)))
+    assert_array_equal(values_of(convert(table)), expected)
+    assert_array_equal(values_of(convert(table[17:50])), expected[17:50])
+
+
+@each_arrow
+@pytest.mark.parametrize("encode", ENCODINGS)
+@pytest.mark.parametrize(
+    ("values", "remedy"),
+    [([1, None], "fill them in"), (["u", "v"], "text; encode"), ([datetime.date.min] * 2, "dates")],
+)
+def test_an_encoding_hides_no_fault(convert, encode, values, remedy):
+    with pytest.raises((TypeError, ValueError), match=f"column 'odd', of type .+{remedy}"):
+        as_design(convert(pa.table({"odd": encode(pa.array(values))})))
+
+
+@each_arrow
+@pytest.mark.skipif(not hasattr(pa, "bool8"), reason="this Arrow has no such type")
+def test_bools_in_bytes_are_0_or_1(convert):
+    column = pa.ExtensionArray.from_storage(pa.bool8(), pa.array(COUNTS, "int8"))
+    assert_array_equal(values_of(convert(pa.table({"x": column})))[:, 0], COUNTS > 0)
 
 
 DAY = datetime.date(2020, 1, 1)
