@@ -1,6 +1,7 @@
 """The estimators' door to the solver: data checked once, and fitted as often as needed."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -47,6 +48,23 @@ def with_known_shape(X: MatrixLike, shape: tuple[int, int]) -> MatrixLike:
     return np.broadcast_to(0, shape) if is_lazy else X
 
 
+def _check_column_names(X: MatrixLike, design: Design) -> None:
+    """Refuse before the solve what the installed scikit-learn would refuse to record after it."""
+    if design.column_labels is None:
+        return
+    try:
+        X = with_known_shape(X, design.shape)
+        sk.validate_data(sk.BaseEstimator(), X, skip_check_array=True)
+    except ValueError as error:
+        name, count = Counter(design.column_labels).most_common(1)[0]
+        if count == 1:
+            raise
+        raise ValueError(
+            f"X has {count} columns named {name!r}, but scikit-learn needs unique column names; "
+            "rename or drop the others"
+        ) from error
+
+
 class TrainingSet:
     """The arguments of `fit`.
 
@@ -66,6 +84,7 @@ class TrainingSet:
         if y is None:
             raise ValueError("fit requires y to be passed, but the target y is None")
         self.X, self.design = X, check_matrix(X, parse_text)
+        _check_column_names(X, self.design)
         self.m, self.n = self.design.shape
         self.classes, self.codes = check.encode_labels(y, self.m)
         if np.asarray(y).ndim == 2:
@@ -76,12 +95,7 @@ class TrainingSet:
             )
         self.n_outputs = 1 if len(self.classes) == 2 else len(self.classes)
         self.offset = check.check_offset(offset, self.m, self.n_outputs)
-        self.sample_weight: Floats | None = None
-        if sample_weight is not None:
-            given = check.as_floats("sample_weight", sample_weight)
-            # As if of one class, since here a class may have no weight.
-            check.check_weights(given, self.classes[:1], np.zeros_like(self.codes))
-            self.sample_weight = np.broadcast_to(given.ravel(), self.m)
+        self.sample_weight = None if sample_weight is None else self.check_weights(sample_weight)
         self.weights = self.sample_weight
         if class_weight is not None:
             factors = self._class_factors(class_weight)[self.codes]
@@ -89,6 +103,12 @@ class TrainingSet:
             if not self.weights.any():
                 raise ValueError("class_weight leaves no sample with any weight")
         warn_if_misaligned(X, y=y, sample_weight=sample_weight, offset=offset)
+
+    def check_weights(self, sample_weight: ArrayLike) -> Floats:
+        given = check.as_floats("sample_weight", sample_weight)
+        # As if of one class, since here a class may have no weight.
+        check.check_weights(given, self.classes[:1], np.zeros_like(self.codes))
+        return np.broadcast_to(given.ravel(), self.m)
 
     def _class_factors(self, class_weight: Mapping[Any, float] | str) -> Floats:
         if isinstance(class_weight, str) and class_weight == "balanced":
