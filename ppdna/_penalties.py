@@ -12,6 +12,20 @@ from ._design.frames import pandas_index
 from ._validation import check_number
 
 
+def _is_times(values: Any) -> bool:
+    return isinstance(values, np.ndarray | np.generic) and values.dtype.kind in "mM"
+
+
+def _plain_label(label: Any) -> Any:
+    """A NumPy scalar as Python's. Of a time in nanoseconds, `item` alone would make an integer."""
+    if not isinstance(label, np.generic):
+        return label
+    if _is_times(label) and label.dtype.name.endswith("[ns]") and not np.isnat(label):
+        rounded = label.astype(f"{label.dtype.kind}8[us]")
+        return rounded.item() if rounded == label else label
+    return label.item()
+
+
 class Labels(tuple[Hashable, ...]):
     """One for each feature. Those from a pandas Series remember its index."""
 
@@ -25,14 +39,15 @@ class Labels(tuple[Hashable, ...]):
             raise TypeError(
                 f"{name} must be a sequence of labels, one a feature, not {type(values).__name__}"
             )
-        listed = values.tolist() if hasattr(values, "tolist") else list(values)
-        labels = cls(label.item() if isinstance(label, np.generic) else label for label in listed)
+        listed = values.tolist() if hasattr(values, "tolist") and not _is_times(values) else values
+        labels = cls(map(_plain_label, listed))
         for position, label in enumerate(labels):
             if isinstance(label, list | set | dict | np.ndarray | range):
                 raise TypeError(
                     f"{name} must have one label for each feature, not lists of features"
                 )
-            if label is None or (label == label) is not True:  # NaN, NaT or pandas's NA
+            is_itself = label == label  # not so for NaN, NaT or pandas's NA
+            if label is None or not (is_itself is True or is_itself is np.True_):
                 raise ValueError(f"{name} has a missing label, first for feature {position}")
         index = pandas_index(values)
         labels.names = None if index is None else tuple(index.tolist())
@@ -52,6 +67,24 @@ class StructuredPenalty:
     def l1_share(self) -> float:
         """The share of the plain L1 norm."""
         return self._arguments["l1_share"]
+
+    def _given(self) -> dict[str, Any]:
+        """The constructor's arguments, with a copy of any that could be changed."""
+        return {
+            name: dict(value) if isinstance(value, dict) else value
+            for name, value in self._arguments.items()
+        }
+
+    def _replace(self, changes: Mapping[str, Any]) -> Self:
+        for name in sorted(changes.keys() - self._arguments.keys()):
+            raise ValueError(
+                f"penalty is a {type(self).__name__}, which has no argument {name!r}; it has "
+                f"{', '.join(self._arguments)}"
+            )
+        return type(self)(**{**self._arguments, **changes})
+
+    def __sklearn_clone__(self) -> Self:
+        return self
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one")
@@ -122,7 +155,13 @@ class GroupLasso(StructuredPenalty):
                 raise TypeError(
                     f"weights must map each label to a number, but is a {type(weights).__name__}"
                 )
-            weights = {key: check_number(f"weights[{key!r}]", w) for key, w in weights.items()}
+            weights = {
+                _plain_label(key): check_number(f"weights[{key!r}]", weight)
+                for key, weight in weights.items()
+            }
+            # The keys may come from `tolist`, which makes integers of times in nanoseconds.
+            if _is_times(groups) and weights.keys() >= set(listed := np.asarray(groups).tolist()):
+                labels = Labels(listed)
             require_weights(weights, labels or ())
         self._hold(l1_share, True, groups=labels, weights=weights)
 

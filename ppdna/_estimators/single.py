@@ -1,7 +1,8 @@
 """The estimator for one alpha."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +15,34 @@ from .._types import MatrixLike
 from .classifier import LinearClassifier
 from .training import TrainingSet, fit_path, warn_of_failed_fits
 from .translation import cost_of
+
+NESTED = "penalty__"
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
+
+
+def _without_nested(arguments: dict[str, Any], penalty: Any) -> dict[str, Any]:
+    """With each `penalty__name` taken into a new penalty, since a penalty never changes."""
+    plain = {key: value for key, value in arguments.items() if not key.startswith(NESTED)}
+    changes = {key.removeprefix(NESTED): arguments[key] for key in arguments if key not in plain}
+    if not changes:
+        return plain
+    penalty = plain.get("penalty", penalty)
+    if not isinstance(penalty, StructuredPenalty):
+        raise ValueError(
+            f"{NESTED}{min(changes)} needs penalty to be a ppdna.GroupLasso, FusedLasso or "
+            f"ClusteredLasso, but it is {penalty!r}"
+        )
+    return plain | {"penalty": penalty._replace(changes)}
+
+
+def takes_nested_arguments(constructor: Constructor) -> Constructor:
+    """So that ``type(model)(**model.get_params())`` works with a penalty as it does without."""
+
+    @wraps(constructor)
+    def construct(self: Any, *positional: Any, **arguments: Any) -> None:
+        constructor(self, *positional, **_without_nested(arguments, None))
+
+    return cast(Constructor, construct)
 
 
 class CertifiedClassifier(LinearClassifier):
@@ -42,7 +71,7 @@ class CertifiedClassifier(LinearClassifier):
         Parameters
         ----------
         deep : bool
-            Whether to add those of any argument that is an estimator.
+            Whether to add those of the penalty, such as `penalty__l1_share`.
 
         Returns
         -------
@@ -50,8 +79,24 @@ class CertifiedClassifier(LinearClassifier):
         """
         arguments = super().get_params(deep)
         if "penalty" in arguments:  # a subclass's constructor need not take it
-            arguments["penalty"] = vars(self).get("penalty")
+            penalty = arguments["penalty"] = vars(self).get("penalty")
+            if deep and isinstance(penalty, StructuredPenalty):
+                arguments |= {NESTED + name: value for name, value in penalty._given().items()}
         return arguments
+
+    def set_params(self, **params: Any) -> Self:
+        """Set the constructor's arguments.
+
+        Parameters
+        ----------
+        **params
+            One such as `penalty__l1_share` replaces the penalty by a copy with that value.
+
+        Returns
+        -------
+        self
+        """
+        return super().set_params(**_without_nested(params, vars(self).get("penalty")))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"penalty": None} | state)  # 0.1.0 had no such argument
@@ -94,6 +139,9 @@ class SparseLogisticRegression(CertifiedClassifier):
 
     It solves the problem of `ppdna.solve`.
 
+    Its alpha stands beside the mean loss, and is not scikit-learn 1.10's alpha, which is 1 / C:
+    see docs/migrating.md.
+
     Parameters
     ----------
     alpha : float
@@ -129,6 +177,7 @@ class SparseLogisticRegression(CertifiedClassifier):
 
     __module__ = "ppdna"
 
+    @takes_nested_arguments
     def __init__(
         self,
         alpha: float = 0.01,
@@ -183,8 +232,8 @@ class SparseLogisticRegression(CertifiedClassifier):
         data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
         start = self._previous_model(data) if warm_start else None
         path = fit_path(data.solver(self._model()), [alpha], settings, start)
+        warn_of_failed_fits([path])  # first, since a filter may make an error of it
         self._record_features(data)
         self._adopt(path[0])
         self._C = cost_of(alpha, data.total_weight())
-        warn_of_failed_fits([path])
         return self
