@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 
 from .. import _plot
 from .. import _validation as check
+from .._design import warn_if_misaligned
 from .._penalties import StructuredPenalty
 from .._reporting import progress_bar
 from .._solver.settings import check_settings
 from .._types import MatrixLike
 from . import folds as _cv
+from . import routing
 from . import sklearn_names as sk
+from .grid_end import penalized_scales, warn_if_grid_ends_early
 from .scoring import OwnRules, PathScorer, Scoring, check_scoring
-from .single import CertifiedClassifier
+from .single import CertifiedClassifier, takes_nested_arguments
 from .training import TrainingSet, warn_of_failed_fits
 from .translation import cost_of
 
@@ -30,6 +33,9 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
 
     It fits a path on all the data, and one on each fold at the same alphas. These advance together,
     so that one read of X checks them all.
+
+    Its alpha stands beside the mean loss, and is not scikit-learn 1.10's alpha, which is 1 / C:
+    see docs/migrating.md.
 
     Parameters
     ----------
@@ -77,6 +83,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
 
     __module__ = "ppdna"
 
+    @takes_nested_arguments
     def __init__(
         self,
         alphas: ArrayLike | None = None,
@@ -126,6 +133,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         *,
         groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Choose alpha, and fit the model.
 
@@ -135,6 +143,9 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             As in `ppdna.solve`. Weights and offsets count in the scores too.
         groups : array of shape (m,), optional
             Each row's group, for the splitter.
+        **params
+            Whatever else the scorer or the splitter requests, if scikit-learn's metadata routing
+            is enabled. They may then also decline the weights and the groups.
 
         Returns
         -------
@@ -149,10 +160,18 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         progress = check.check_flag("progress", self.progress)
         settings = check_settings(self.tol, self.max_iter)
         n_workers = _cv.count_workers(self.n_jobs)
+        routing.check_requested(params, scoring, self.cv)
         data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
-        folds = _cv.make_folds(self.cv, data, **({} if groups is None else {"groups": groups}))
+        warn_if_misaligned(X, **params)
+        metadata = params | dict(sample_weight=data.sample_weight, groups=groups, offset=offset)
+        to_scorer = routing.route(scoring, "score", "sample_weight", metadata)
+        weights = np.ones(data.m)
+        if "sample_weight" in to_scorer:  # under an alias, these are not yet checked
+            weights = to_scorer["sample_weight"] = data.check_weights(to_scorer["sample_weight"])
+        folds = _cv.make_folds(self.cv, data, **routing.route(self.cv, "split", "groups", metadata))
 
         solver = data.solver(self._model())
+        scales = np.empty(0) if self.standardize else penalized_scales(solver.problem)
         if grid is None:
             grid = solver.default_grid(n_alphas, eps)
         tasks = [_cv.Task(fold, self._model(), grid) for fold in folds]
@@ -166,21 +185,35 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         if not len(path):
             raise ValueError(f"max_features={max_features} is exceeded at every alpha")
         scores = _cv.score_paths(
-            fold_paths, tasks, PathScorer(data, scoring, OwnRules()), n_workers
+            fold_paths, tasks, PathScorer(data, scoring, OwnRules(), to_scorer), n_workers
         )
 
-        weights = np.ones(data.m) if data.sample_weight is None else data.sample_weight
         sizes = np.array([weights[fold.test].sum() for fold in folds])
         usable = _cv.scored_folds(scores)
         if self.rule == "1se" and usable.sum() == 1:
             warnings.warn("rule='1se' acts as 'min': one fold has no standard error.", stacklevel=2)
+        mean, error = _cv.mean_and_error(scores[usable], sizes[usable])
+        if len(path) == len(grid):  # else max_features has ended it, as the caller wished
+            warn_if_grid_ends_early(grid, mean, error, self.l1_ratio, scales, self.alphas is None)
+        warn_of_failed_fits([path, *fold_paths])
         self._record_features(data)
-        self.cv_mean_, self.cv_se_ = _cv.mean_and_error(scores[usable], sizes[usable])
+        self.cv_mean_, self.cv_se_ = mean, error
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
         self._choose_alpha()
         self._C = cost_of(self.alpha_, data.total_weight())
-        warn_of_failed_fits([path, *fold_paths])
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """What each method requests. `fit` also asks for what the scorer and the splitter do.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+        """
+        requests = super().get_metadata_routing()
+        for name in routing.other_metadata(self.scoring, self.cv):
+            requests.fit.add_request(param=name, alias=True)
+        return requests
 
     def _choose_alpha(self) -> None:
         alphas, mean = self.alphas_, self.cv_mean_
