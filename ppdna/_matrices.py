@@ -1,14 +1,16 @@
 """The two kinds of X that are ours: PLINK's files, and other kinds side by side."""
 
-import os
-from collections.abc import Callable, Iterable, Sequence
+import platform
+import uuid
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._design import Described, Design, as_design, plink
+from ._design import DASK_PREFIX, Described, Design, as_design, plink, plink_tables
 from ._design.frames import pandas_index
 from ._design.labels import row_labels, warn_if_reordered
 from ._design.packed import PackedDesign
@@ -23,14 +25,18 @@ CHUNK_ENTRIES = 2**24
 class Genotypes(Described):
     """Allele counts in PLINK 1 files, which serve as X without being loaded.
 
-    A value counts the first allele of the .bim file. A missing call is its variant's mean in the
-    file. A feature's name is its id and that allele, such as "rs123_A".
+    A value counts the first allele of the .bim file. In a fit, a missing call is its variant's mean
+    in the file, and the model keeps that mean for its predictions. A feature's name is its id and
+    that allele, such as "rs123_A".
 
     Parameters
     ----------
     files : path, or list of paths
-        Of .bed files, each with its .bim and .fam beside it. Several must have the same samples in
-        the same order, and their variants follow one another.
+        Of .bed files, or their prefixes, as PLINK's ``--bfile`` takes them. Several must have the
+        same samples in the same order, and their variants follow one another.
+    bim, fam : path, or list of paths, optional
+        One for each .bed file, though one .fam may serve them all. By default they lie beside it,
+        with the same prefix.
 
     Attributes
     ----------
@@ -45,52 +51,48 @@ class Genotypes(Described):
 
     __module__ = "ppdna"
 
-    def __init__(self, files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> None:
-        try:
-            listed = [files] if isinstance(files, str | os.PathLike) else list(files)
-            self._files = [Path(file).expanduser().absolute() for file in listed]
-        except TypeError:
-            raise TypeError(f"files must be a path or a list of paths, not {files!r}") from None
-        if not self._files:
-            raise ValueError("files is empty")
-        for file in self._files:
-            if file.suffix != ".bed":
-                raise ValueError(f"files must end in .bed, but one is {file}")
-            if not file.is_file():
-                raise FileNotFoundError(f"there is no file {file}")
-        self.samples = plink.read_table(self._files[0], ".fam", plink.SAMPLE_FIELDS)
-        for file in self._files[1:]:
-            self._check_samples(file, plink.read_table(file, ".fam", plink.SAMPLE_FIELDS))
-        tables = [plink.read_table(file, ".bim", plink.VARIANT_FIELDS) for file in self._files]
+    def __init__(
+        self, files: plink.Files, *, bim: plink.Files | None = None, fam: plink.Files | None = None
+    ) -> None:
+        self._files = plink.find_beds(files)
+        self._bims = plink.find_tables("bim", bim, self._files)
+        self._fams = plink.find_tables("fam", fam, self._files)
+        self._stamps = plink.stamp([*self._files, *self._bims, *self._fams])
+        self.samples = plink_tables.read_samples(self._fams[0])
+        for file in self._fams:
+            if file != self._fams[0]:
+                self._check_samples(file, plink_tables.read_samples(file))
+        tables = [plink_tables.read_variants(file) for file in self._bims]
         self._widths = [len(table) for table in tables]
         self.variants = np.concatenate(tables)
         self.variants.flags.writeable = False
         self.shape = len(self.samples), len(self.variants)
-        self._names = plink.name_variants(self.variants)
-        self._times = self._times_of_writing()
-        self._design()  # which checks each .bed
-
-    def _times_of_writing(self) -> list[int]:
-        return [file.stat().st_mtime_ns for file in self._files]
+        self._names = plink_tables.name_variants(self.variants)
+        for bed, file, part in zip(self._files, self._fams, self._parts(), strict=True):
+            plink.warn_of_unlisted_samples(bed, file, part.calls, self.shape[0])
 
     def _check_samples(self, file: Path, samples: NDArray[Any]) -> None:
         ours, theirs = (table[["fid", "iid"]].tolist() for table in (self.samples, samples))
         if ours != theirs:
             fault = "in another order" if sorted(ours) == sorted(theirs) else "that differ"
-            raise ValueError(f"{self._files[0]} and {file} have samples {fault}")
+            raise ValueError(f"{self._fams[0]} and {file} have samples {fault}")
+
+    def _parts(self) -> list[PackedDesign]:
+        plink.refuse_rewritten(self._stamps)
+        m, tables = self.shape[0], np.split(self.variants, np.cumsum(self._widths)[:-1])
+        return [
+            PackedDesign(plink.map_calls(file, m, len(table)), m, table)
+            for file, table in zip(self._files, tables, strict=True)
+        ]
 
     def _design(self) -> Design:
-        if self._times != self._times_of_writing():  # the names may no longer be those of the calls
-            raise ValueError(f"a .bed file of {self!r} was rewritten; make a new Genotypes")
-        m = self.shape[0]
-        parts = [
-            PackedDesign(plink.map_calls(file, m, n), m)
-            for file, n in zip(self._files, self._widths, strict=True)
-        ]
+        parts = self._parts()
         design = parts[0] if len(parts) == 1 else SideBySide(parts)
-        design.feature_names, design.column_labels = self._names, list(self._names)
-        design.column_ids = self.variants["id"].tolist()
+        design.feature_names = self._names
         return design
+
+    def _phenotypes(self) -> list[NDArray[Any]]:
+        return [self.samples["phenotype"]]
 
     def _row_labels(self) -> list[list[Any]]:
         return [self.samples["iid"].tolist(), self.samples[["fid", "iid"]].tolist()]
@@ -106,12 +108,14 @@ class Genotypes(Described):
         Returns
         -------
         dask.array.Array
-            It has no feature names. The workers must find the files under the same paths.
+            It has no feature names, and its missing calls are already these files' means, which
+            no model can replace by its own. The workers must find the files under the same paths.
         """
         try:
             import dask.array as da
         except ImportError as error:
             raise ImportError("to_dask needs Dask: pip install 'dask[array]'") from error
+        plink.refuse_rewritten(self._stamps)
         m = self.shape[0]
         if chunks is not None and np.shape(chunks) != (2,):
             raise ValueError(f"chunks must be a pair of numbers, not {chunks!r}")
@@ -119,19 +123,22 @@ class Genotypes(Described):
         sizes = tuple(check_count("chunks", size) for size in chunks)
         arrays = [
             da.from_array(
-                _Reader(file, (m, n)),
+                _Reader(file, (m, n), {path: self._stamps[path] for path in (file, bim, fam)}),
                 sizes,
-                name=False,
+                name=DASK_PREFIX + uuid.uuid4().hex,
                 meta=np.empty((0, 0)),
                 fancy=False,
                 inline_array=True,
             )
-            for file, n in zip(self._files, self._widths, strict=True)
+            for file, bim, fam, n in zip(
+                self._files, self._bims, self._fams, self._widths, strict=True
+            )
         ]
         return da.concatenate(arrays, axis=1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Genotypes, ([str(file) for file in self._files],)
+        beds, bim, fam = (list(map(str, paths)) for paths in (self._files, self._bims, self._fams))
+        return partial(Genotypes, bim=bim, fam=fam), (beds,)
 
     def __repr__(self) -> str:
         return f"Genotypes({self.shape[0]} samples, {self.shape[1]} variants)"
@@ -141,11 +148,14 @@ class _Reader:
     """What travels to a Dask worker in place of a file's calls."""
 
     dtype, ndim = np.dtype(np.float64), 2
+    host: str | None = None  # for a graph that 0.2.0 stored
 
-    def __init__(self, file: Path, shape: tuple[int, int]) -> None:
-        self.file, self.shape = file, shape
+    def __init__(self, file: Path, shape: tuple[int, int], stamps: plink.Stamps) -> None:
+        self.file, self.shape, self.stamps, self.host = file, shape, stamps, platform.node()
 
     def __getitem__(self, index: tuple[Any, Any]) -> Floats:
+        if self.host == platform.node():  # another machine may have copies, written at other times
+            plink.refuse_rewritten(self.stamps)
         (m, n), (rows, columns) = self.shape, index
         design, wanted = PackedDesign(plink.map_calls(self.file, m, n), m), np.arange(m)[rows]
         chosen = np.arange(n)[columns]
@@ -171,21 +181,13 @@ class _Stack(Described):
         if len(set(heights)) > 1:
             raise ValueError(f"the parts of hstack must have the same rows, but have {heights}")
         stacked = SideBySide(designs)
-        starts = list(zip(designs, stacked.edges, strict=False))
-
-        def joined(labels_of: Callable[[Design], Any]) -> list[Any]:
-            return [
-                label
-                for design, first in starts
-                for label in labels_of(design) or (f"x{first + j}" for j in range(design.shape[1]))
-            ]
-
-        if any(design.column_labels for design in designs):
-            stacked.column_labels = joined(lambda design: design.column_labels)
-            stacked.column_ids = joined(lambda design: design.column_ids or design.column_labels)
         if any(design.feature_names for design in designs):
-            stacked.feature_names = tuple(joined(lambda design: design.feature_names))
+            stacked.feature_names = tuple(stacked.join(lambda design: design.feature_names))
         return stacked
+
+    def _phenotypes(self) -> list[NDArray[Any]]:
+        ours = (part for part in self._parts if isinstance(part, Described))
+        return [column for part in ours for column in part._phenotypes()]
 
     def _row_labels(self) -> list[list[Any]]:
         return [labels for part in self._parts for labels in row_labels(part)]

@@ -5,7 +5,11 @@ from .base import Described, Design
 from .labels import in_column_order, warn_if_misaligned
 from .local import local_design
 
+# The names of the arrays that `Genotypes.to_dask` makes start with this.
+DASK_PREFIX = "ppdna-genotypes-"
+
 __all__ = [
+    "DASK_PREFIX",
     "Described",
     "Design",
     "as_design",
@@ -32,5 +36,7 @@ def as_design(X: MatrixLike, *, parse_text: bool = False) -> Design:
     if is_dask_collection(X):
         from .chunked import DaskDesign
 
-        return DaskDesign(X)
+        design, layers = DaskDesign(X), getattr(X.__dask_graph__(), "layers", ())
+        design.is_imputed = any(str(name).startswith(DASK_PREFIX) for name in layers)
+        return design
     return local_design(X, parse_text=parse_text)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,11 @@ from .._types import Floats, Indices
 KERNEL_DTYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int8), np.dtype(np.uint8))
 # Several sets of weights meet so many bytes of X, while they are in cache, before a pass goes on.
 CACHED_BYTES = 4 * 2**20
+
+# What a model keeps of its variants, with an entry for each in every array. It is pickled, so keys
+# may be added but not renamed: "column", in ascending order, "chromosome", "id", "position",
+# "counted_allele", "other_allele", and the "mean" and "variance" of the column in the fit's X.
+Variants: TypeAlias = dict[str, NDArray[Any]]
 
 
 def for_kernels(array: Any, dtype: Any = None) -> Any:
@@ -39,9 +44,10 @@ class Design(ABC):
 
     shape: tuple[int, int]
     column_labels: list[Any] | None = None  # of a data frame
-    column_ids: list[Any] | None = None  # other labels that an argument may use: those of variants
     feature_names: tuple[str, ...] | None = None  # its labels, if all are text
     sparse: bool = False
+    # Whether it comes from `Genotypes.to_dask`, in which missing calls can no longer be told apart.
+    is_imputed: bool = False
     # Products with a list of columns are cheaper than with all, up to this share of them.
     subset_share: float = 0.0
     # Whether a pass costs far more than arithmetic would say, as from a disk or on a cluster.
@@ -94,7 +100,15 @@ class Design(ABC):
         """The same columns, in an order in which `take` reads them at once."""
         return columns
 
-    def variants_among(self, columns: Indices) -> Any:
+    def labels(self, by_id: bool = False) -> Sequence[Any] | None:
+        """The labels of the columns. With `by_id`, a variant's is its id alone."""
+        return self.column_labels
+
+    def pieces(self) -> list[tuple[int, "Design"]]:
+        """The matrices that it is made of, each after the position of its first column."""
+        return [(0, self)]
+
+    def variants_among(self, columns: Indices) -> Variants | None:
         """What a fitted model must keep of the genotypes among these columns, which may repeat."""
         return None
 
@@ -111,6 +125,10 @@ class Described(ABC):
     @abstractmethod
     def _row_labels(self) -> list[list[Any]]:
         """Each list of labels that it has for its rows."""
+
+    @abstractmethod
+    def _phenotypes(self) -> list[NDArray[Any]]:
+        """The phenotypes of each .fam that it has, as text."""
 
     def __array__(self, *args: Any, **keywords: Any) -> NoReturn:
         raise TypeError(

@@ -8,6 +8,7 @@ from .._reporting import warn
 from .._types import MatrixLike
 from .base import Described, Design
 from .frames import pandas_index
+from .phenotypes import warn_of_missing_phenotypes
 
 _warn = partial(warn, category=UserWarning)
 
@@ -21,8 +22,11 @@ def row_labels(X: MatrixLike) -> list[list[Any]]:
 
 
 def _as_text(label: Any) -> Any:
-    """A file's ids are text, where a table's may be numbers."""
-    return tuple(map(str, label)) if isinstance(label, tuple) else str(label)
+    """A file's ids are text, where a table may have turned "007" into 7 or 7.0."""
+    if isinstance(label, tuple):
+        return tuple(map(_as_text, label))
+    text = str(label).removesuffix(".0")
+    return text.lstrip("0") if text.isdecimal() else text
 
 
 def _are_reordered(some: list[Any], others: list[Any]) -> bool:
@@ -40,7 +44,11 @@ def _are_reordered(some: list[Any], others: list[Any]) -> bool:
 
 
 def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
-    """Rows are matched by position, as in scikit-learn. Warn where the labels say otherwise."""
+    """Rows are matched by position, as in scikit-learn. Warn where the labels say otherwise.
+
+    Every fit and score passes here, so this also looks for PLINK's missing phenotypes in y.
+    """
+    warn_of_missing_phenotypes(X, per_row_arguments.get("y"))
     rows = pandas_index(X)
     for name, value in per_row_arguments.items():
         index = pandas_index(value)
@@ -66,19 +74,31 @@ def warn_if_reordered(parts: list[MatrixLike]) -> None:
 
 def in_column_order(name: str, value: Any, design: Design) -> Any:
     """An argument with an entry for each column, reordered if its labels are those of X."""
-    index, columns = pandas_index(value), design.column_labels
-    if index is None or columns is None or len(index) != len(columns):
+    index = pandas_index(value)
+    if index is None or len(index) != design.shape[1]:
         return value
-    labels = index.tolist()
+    labels, numbers = index.tolist(), list(range(len(index)))
     positions = {label: j for j, label in enumerate(labels)}
-    if design.column_ids is not None:
-        columns = max(columns, design.column_ids, key=lambda names: len(positions.keys() & names))
-    if labels in (columns, list(range(len(labels)))):  # pandas's default labels name nothing
+    choices = (list(design.labels(by_id) or numbers) for by_id in (False, True))
+    columns = max(choices, key=lambda names: len(positions.keys() & names))
+    if labels in (columns, numbers):  # pandas's default labels name nothing
         return value
-    if len(positions) == len(columns) and positions.keys() == set(columns):
+    if design.labels() and len(positions) == len(columns) and positions.keys() == set(columns):
         return value.iloc[[positions[label] for label in columns]]
-    for label, column in zip(labels, columns, strict=True):
-        if label != column and isinstance(column, str) and column in positions:
+    for j, (label, column) in enumerate(zip(labels, columns, strict=True)):
+        if label == column:
+            continue
+        if isinstance(label, str) and column in (j, f"x{j}") and column not in positions:
+            _warn(
+                f"{name} is labelled by column names, but column {j} of X has none, so it is "
+                f"matched by position and gets the entry labelled {label!r}. In a Pipeline, keep "
+                "the names with set_output(transform='pandas'). Pass an array if the positions "
+                "are right."
+            )
+            break
+        # A ColumnTransformer, which may reorder the columns, renames "age" to "step__age".
+        names = (column, column.split("__", 1)[-1]) if isinstance(column, str) else ()
+        if label not in names and any(known in positions for known in names):
             _warn(
                 f"{name} is matched to the columns of X by position, since its labels are not "
                 f"their names, once each. So column {column!r} gets the entry labelled {label!r}. "

@@ -1,47 +1,80 @@
-"""PLINK 1's three files: the calls in .bed, the variants in .bim and the samples in .fam."""
+"""Finding PLINK 1's files, and mapping the calls in a .bed."""
 
 import os
-from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._reporting import warn
+
 MAGIC, VARIANT_MAJOR = b"\x6c\x1b", b"\x01"
 HEADER_BYTES = 3
-SAMPLE_FIELDS = ("fid", "iid", "father", "mother", "sex", "phenotype")
-VARIANT_FIELDS = ("chromosome", "id", "centimorgans", "position", "counted_allele", "other_allele")
-NUMBERS = {"centimorgans": np.float64, "position": np.int64}
+# The padding is checked in about so many variants, since each may cost a read of the disk.
+VARIANTS_CHECKED = 256
+
+Files: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+# Each file's time of writing and size.
+Stamps: TypeAlias = dict[Path, tuple[int, int]]
 
 
-def read_table(bed: Path, suffix: str, fields: tuple[str, ...]) -> NDArray[Any]:
-    """The file beside the .bed, as a read-only array of records."""
-    file = bed.with_suffix(suffix)
-    if not file.is_file():
-        raise FileNotFoundError(f"{bed} needs its {suffix} file, but there is no {file}")
-    words: list[str] = []
-    with open(file, encoding="utf-8-sig", errors="replace") as stream:
-        for number, line in enumerate(stream, 1):
-            found = line.split()
-            if suffix == ".fam":
-                del found[len(fields) :]  # further phenotypes
-            if len(found) not in (0, len(fields)):
-                raise ValueError(
-                    f"line {number} of {file} has {len(found)} fields, where {len(fields)} belong"
-                )
-            words += found
-    if not words:
-        raise ValueError(f"{file} is empty")
-    table = np.empty(len(words) // len(fields), [(f, NUMBERS.get(f, object)) for f in fields])
-    for position, field in enumerate(fields):
-        column = words[position :: len(fields)]
-        try:
-            table[field] = list(map(float, column)) if field in NUMBERS else column
-        except (ValueError, OverflowError) as error:
-            raise ValueError(f"{file} has a {field} that is no number: {error}") from None
-    table.flags.writeable = False
-    return table
+def _as_paths(name: str, files: Files) -> list[Path]:
+    try:
+        listed = [files] if isinstance(files, str | os.PathLike) else list(files)
+        paths = [Path(file).expanduser().absolute() for file in listed]
+    except TypeError:
+        raise TypeError(f"{name} must be a path or a list of paths, not {files!r}") from None
+    if not paths:
+        raise ValueError(f"{name} is empty")
+    return paths
+
+
+def find_beds(files: Files) -> list[Path]:
+    """From their paths or their prefixes, which may have dots of their own."""
+    beds = []
+    for path in _as_paths("files", files):
+        bed = path if path.suffix == ".bed" else Path(f"{path}.bed")
+        if bed.is_file():
+            beds.append(bed)
+        elif path.suffix == ".pgen" or Path(f"{path}.pgen").is_file():
+            raise ValueError(f"{path} is in PLINK 2's format; convert it with plink2 --make-bed")
+        elif path.exists():
+            raise ValueError(f"files must end in .bed or be the prefix of one, but one is {path}")
+        else:
+            raise FileNotFoundError(f"there is no file {bed}")
+    return beds
+
+
+def find_tables(name: str, given: Files | None, beds: list[Path]) -> list[Path]:
+    """The "bim" or "fam" file of each .bed. One .fam may serve them all."""
+    files = (
+        [bed.with_suffix(f".{name}") for bed in beds] if given is None else _as_paths(name, given)
+    )
+    if name == "fam" and len(files) == 1:
+        files *= len(beds)
+    if len(files) != len(beds):
+        raise ValueError(f"{name} must have a path for each of {len(beds)} files, not {len(files)}")
+    for bed, file in zip(beds, files, strict=True):
+        if not file.is_file():
+            raise FileNotFoundError(
+                f"{bed} needs its .{name} file, but there is no {file}; pass its path as {name}="
+            )
+    return files
+
+
+def stamp(files: Iterable[Path]) -> Stamps:
+    """Of those that exist. One that is gone cannot give wrong names to the calls."""
+    found = {file: file.stat() for file in files if file.exists()}
+    return {file: (status.st_mtime_ns, status.st_size) for file, status in found.items()}
+
+
+def refuse_rewritten(stamps: Stamps) -> None:
+    """The names that were read may no longer be those of the calls."""
+    for file, now in stamp(stamps).items():
+        if now != stamps[file]:
+            raise ValueError(f"{file} was rewritten; make a new Genotypes")
 
 
 def map_calls(bed: Path, m: int, n: int) -> NDArray[np.uint8]:
@@ -65,12 +98,12 @@ def map_calls(bed: Path, m: int, n: int) -> NDArray[np.uint8]:
         return np.asarray(np.memmap(stream, np.uint8, "r", HEADER_BYTES, shape))
 
 
-def name_variants(variants: NDArray[Any]) -> tuple[str, ...]:
-    """The id and the counted allele. An id that is "." or repeated gains the variant's place."""
-    counts = Counter(variants["id"].tolist())
-    return tuple(
-        f"{id_}_{counted}"
-        if counts[id_] == 1 and id_ != "."
-        else f"{id_}:{chromosome}:{position}:{other}_{counted}"
-        for chromosome, id_, _, position, counted, other in variants.tolist()
-    )
+def warn_of_unlisted_samples(bed: Path, fam: Path, calls: NDArray[np.uint8], m: int) -> None:
+    """A byte holds four calls, so the size of a .bed does not show that its .fam is short."""
+    if m % 4 and (calls[:: 1 + len(calls) // VARIANTS_CHECKED, -1] >> 2 * (m % 4)).any():
+        warn(
+            f"{bed} seems to hold more samples than the {m} of {fam}: the padding after the last "
+            "one is not 0, as PLINK leaves it. If the .fam lacks a line, every later sample has "
+            "the calls of another.",
+            UserWarning,
+        )

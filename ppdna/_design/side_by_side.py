@@ -1,13 +1,13 @@
 """Several designs with the same rows, as one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._kernels import Block
 from .._types import Floats, Indices
-from .base import Design, Moments
+from .base import Design, Moments, Variants
 
 
 class SideBySide(Design):
@@ -77,3 +77,32 @@ class SideBySide(Design):
 
     def column_bytes(self) -> float:
         return sum(part.column_bytes() * part.shape[1] for part in self.parts) / self.shape[1]
+
+    def join(self, labels_of: Callable[[Design], Sequence[Any] | None]) -> list[Any]:
+        """The parts' labels, if any has some. A column with none gets "x" and its position."""
+        found, joined = [labels_of(part) for part in self.parts], list[Any]()
+        if any(found):
+            for labels, first, end in zip(found, self.edges, self.edges[1:], strict=False):
+                joined += labels or [f"x{j}" for j in range(first, end)]
+        return joined
+
+    def labels(self, by_id: bool = False) -> Sequence[Any] | None:
+        # The files of one Genotypes have their names only as a whole.
+        return self.join(lambda part: part.labels(by_id)) or self.feature_names
+
+    def pieces(self) -> list[tuple[int, Design]]:
+        return [
+            (int(edge) + first, piece)
+            for part, edge in zip(self.parts, self.edges, strict=False)
+            for first, piece in part.pieces()
+        ]
+
+    def variants_among(self, columns: Indices) -> Variants | None:
+        found = []
+        for part, first, end in zip(self.parts, self.edges, self.edges[1:], strict=False):
+            variants = part.variants_among(columns[(first <= columns) & (columns < end)] - first)
+            if variants is not None:
+                found.append(variants | {"column": variants["column"] + first})
+        if not found:
+            return None
+        return {key: np.concatenate([variants[key] for variants in found]) for key in found[0]}

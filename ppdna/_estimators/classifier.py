@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 
 from .._design import Described, warn_if_misaligned
+from .._design.base import Variants
 from .._prediction import Samples, as_coefficients, as_samples, labels_of, margins, probabilities
 from .._reporting import warn
 from .._results import Solution
@@ -36,6 +37,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     coef_: Any
     intercept_: Floats
     _needs_offset = False
+    _variants: Variants | None = None
     _parses_text = False  # whether a column of "0" and "1" counts as numbers
 
     def decision_function(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
@@ -127,6 +129,12 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
                 "it to the result of decision_function.",
                 stacklevel=2,
             )
+        if self._variants is not None and len(self._variants["column"]):
+            warnings.warn(
+                "The model was fitted on genotypes, and scikit-learn's class cannot keep the means "
+                "that stand for missing calls. Fill them with the means of the training files.",
+                stacklevel=2,
+            )
         twin = unfitted_twin(self, *self._cost_and_ratio())
         twin.coef_ = np.array(self._dense_coef(), dtype=np.float64, ndmin=2, order="F")
         twin.intercept_ = np.full(len(twin.coef_), np.ravel(self.intercept_), dtype=np.float64)
@@ -187,7 +195,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
             )
         coefs = as_coefficients(self.coef_)
         intercepts = np.full((1, coefs.shape[0]), self.intercept_, dtype=np.float64)
-        return margins(samples, coefs, intercepts, offset, _refuse_nan)[0]
+        return margins(samples, coefs, intercepts, self._variants, offset, _refuse_nan)[0]
 
     def _accuracy(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, predicted: ArrayLike
@@ -235,7 +243,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         return (coef, self.intercept_) if coef.shape == (data.n_outputs, data.n) else None
 
     def _adopt(self, solution: Solution) -> None:
-        self.classes_ = solution.classes
+        self.classes_, self._variants = solution.classes, solution._variants
         # As in scikit-learn, a feature's coefficients are adjacent, which suits sparse rows.
         self.coef_ = np.asfortranarray(np.atleast_2d(solution.coef))
         self.intercept_ = np.atleast_1d(solution.intercept)

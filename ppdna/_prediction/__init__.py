@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._design.base import Variants
 from .._types import Floats, Indices
 from .._validation import check_offset
 from .coefficients import Coefficients, DenseCoefficients, SparseCoefficients, as_coefficients
+from .missing_calls import fill_missing_calls
 from .samples import Samples, as_samples, surely_finite
 
 __all__ = [
@@ -26,11 +28,13 @@ def margins(
     samples: Samples,
     coefs: Coefficients,
     intercepts: Floats,
+    variants: Variants | None,
     offset: ArrayLike | None = None,
     check_values: Callable[[np.ndarray], None] | None = None,
 ) -> Floats:
     """Shape (L, m, K), for L models with intercepts (L, K), whose outputs are the rows of coefs.
 
+    `variants` is what the model kept of its genotypes.
     NaN in a feature that is in use is an error. `check_values` may refuse it in the others too.
     """
     (L, K), (m, n) = intercepts.shape, samples.shape
@@ -44,6 +48,8 @@ def margins(
             if check_values and samples.values is not None and not surely_finite(samples.values):
                 check_values(samples.values)
             columns, weights = coefs.in_use()
+            if samples.values is None:  # X is not in memory, so it may hold genotypes
+                fill_missing_calls(samples.design, columns, variants)
             z = samples.times_some(columns, weights)
             if not np.isfinite(z).all():
                 if not np.isfinite(weights).all():

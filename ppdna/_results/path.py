@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from .._design.base import Variants
 from .._plot import plot_coefficients, plot_groups
 from .._prediction import SparseCoefficients, as_samples, labels_of, margins, probabilities
 from .._types import Floats, Indices, Layout, MatrixLike, Status
@@ -59,7 +60,7 @@ class Path:
     _counts: NDArray[Any]
     _duals: Floats | None
     _layout: Layout | None = None
-    _variants: Any = None
+    _variants: Variants | None = None  # of all its alphas, which a slice or a solution shares
     _separators: tuple[str, ...] = ()  # for the warning of status "separation"
 
     @property
@@ -219,7 +220,7 @@ class Path:
         check_feature_names(samples.feature_names, self.feature_names)
         intercepts = self.intercepts.reshape(len(self), K)
         by_output = self.coefs.reshape(len(self) * K, self.coefs.shape[1] // K)
-        return margins(samples, SparseCoefficients(by_output), intercepts, offset)
+        return margins(samples, SparseCoefficients(by_output), intercepts, self._variants, offset)
 
     def __repr__(self) -> str:
         span = ""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._design.base import Variants
 from .._plot import plot_along_features
 from .._prediction import DenseCoefficients, as_samples, labels_of, margins, probabilities
 from .._types import Floats, Indices, Layout, MatrixLike, Status
@@ -96,7 +97,7 @@ class Solution:
     n_sieve: int
     n_passes: int
     _layout: Layout | None = None
-    _variants: Any = None
+    _variants: Variants | None = None
 
     @classmethod
     def _from_rows(
@@ -205,7 +206,8 @@ class Solution:
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         samples, coefs = as_samples(X), DenseCoefficients(np.atleast_2d(self.coef))
         check_feature_names(samples.feature_names, self.feature_names)
-        return margins(samples, coefs, np.reshape(self.intercept, (1, -1)), offset)[0]
+        intercepts = np.reshape(self.intercept, (1, -1))
+        return margins(samples, coefs, intercepts, self._variants, offset)[0]
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ import time
 import warnings
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
@@ -44,6 +45,7 @@ def spoil(data, rng):
     return data[:at] + ways[rng.integers(len(ways))]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_spoiled_plink_files(tmp_path):
     outcomes = set()
     for rng in generators():

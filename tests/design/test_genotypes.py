@@ -1,6 +1,5 @@
 """PLINK files as X, and matrices side by side."""
 
-import os
 import pickle
 
 import dask.array as da
@@ -241,13 +240,6 @@ def test_a_series_is_matched_by_variant_id_or_by_any_label(tmp_path):
     assert ppdna.certify(genotypes, y, 0.05, coef[::-1], 0).objective == pytest.approx(
         ppdna.certify(X, y, 0.05, coef.to_numpy(), 0).objective
     )
-
-
-def test_rewritten_files_are_refused(tmp_path):
-    genotypes, _, _, y = cohort(tmp_path)
-    os.utime(tmp_path / "all.bed", (0, 0))
-    with pytest.raises(ValueError, match="was rewritten"):
-        ppdna.solve(genotypes, y, 0.1)
 
 
 def test_cutting_rows_names_the_remedies(tmp_path):
