@@ -127,11 +127,11 @@ class LogisticRegression(LinearClassifier, sk.AutoRequestMixin):
             settings,
             self._previous_model(data) if warm_start else None,
         )
+        warn_of_failed_fits([path], enough=_translation.LOOSEST_GAP)
         self._record_features(data)
         self._adopt(path[0])
         penalized_ratio = 0 if math.isinf(C) else l1_ratio
         self.solver_ = _translation.solver_of(self.solver, penalized_ratio, data.n > data.m)
-        warn_of_failed_fits([path], enough=_translation.LOOSEST_GAP)
         return self
 
     def _cost_and_ratio(self) -> tuple[float, float]:
@@ -288,9 +288,12 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
             paths += [
                 fit_path(data.solver(models[best_ratio]), alphas, settings, (coef, intercept))
             ]
+        warn_of_failed_fits(paths, enough=_translation.LOOSEST_GAP)
+        if refit:
             self._adopt(paths[-1][0])
         else:
             self.classes_, self.coef_, self.intercept_ = data.classes, coef, intercept
+            self._variants = data.design.variants_among(np.flatnonzero(coef.any(axis=0)))
 
         self._record_features(data)
         self.solver_ = _translation.solver_of(self.solver, max(ratios), data.n > data.m)
@@ -304,7 +307,6 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
         self._warns_of_shapes = legacy and self.use_legacy_attributes == "warn"
         if legacy and not self._warns_of_shapes:  # unless asked for, alpha_ is a number
             self.alpha_ = np.full(len(self.coef_), self.alpha_)
-        warn_of_failed_fits(paths, enough=_translation.LOOSEST_GAP)
         return self
 
     def score(

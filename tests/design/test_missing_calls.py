@@ -21,6 +21,7 @@ SIGNAL = X @ [2, 0, 0, 1, -2, 0] + np.random.default_rng(1).logistic(size=len(X)
 Y = np.median(SIGNAL) < SIGNAL
 AGE = np.random.default_rng(2).normal(size=len(X))
 FITS = {
+    "averaged": linear_model.LogisticRegressionCV(Cs=[1.0], cv=2, refit=False).fit,
     "solution": lambda X, y: ppdna.solve(X, y, 0.01),
     "path": lambda X, y: ppdna.solve_path(X, y, [0.1, 0.01]),
     "slice": lambda X, y: ppdna.solve_path(X, y, [0.1, 0.01])[1:],
