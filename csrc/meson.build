@@ -8,17 +8,17 @@ modules = {
     'group_limits', 'fusing_norm', 'chain', 'cluster', 'fusing', 'fusing_limits',
   ],
   'linsys': [
-    'goal', 'factor', 'gram', 'cg', 'anderson', 'valley', 'sweeps', 'row_hessian', 'row_cg',
-    'system', 'merged',
+    'solver', 'system', 'cg', 'factor', 'woodbury', 'sample_cholesky', 'diagonal_cg',
+    'row_hessian', 'row_cg', 'anderson', 'subspace', 'sweeps', 'merged', 'methods',
   ],
-  'newton': ['flat', 'iterates', 'newton', 'tuned'],
+  'newton': ['iterates', 'newton', 'primal_dual', 'predictor'],
   'sieve': ['passes', 'genotype_passes', 'interpolation', 'screen', 'certificate'],
 }
 
 fs = import('fs')
 names = ['shared']
 c_files = ['shared.c']
-sources = []
+sources = ['../ppdna/_tuning.py']
 foreach folder, members : modules
   foreach name : members
     names += name

@@ -5,6 +5,7 @@ A C file is rewritten only if its own source, or a .pxd that it uses, has change
 """
 
 import os
+import runpy
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,6 +29,17 @@ def blas_integer() -> bytes:
     return b"ctypedef int blas_int\n"
 
 
+def declare_constants(file: Path) -> bytes:
+    """The numbers of a Python file, as constants that the C compiler sees."""
+    kinds = {int: "Py_ssize_t", float: "double"}
+    lines = [
+        f'    const {kinds[type(value)]} {name} "{value!r}"\n'
+        for name, value in runpy.run_path(str(file)).items()
+        if name.isupper()
+    ]
+    return "".join(["cdef extern from *:\n", *lines]).encode()
+
+
 def main(output: Path, checked: bool, sources: list[Path]) -> None:
     # Cython finds a .pxd by its module's name, so the sources are gathered in a package's folder.
     root = output / f"staged_{'checked' if checked else 'unchecked'}"
@@ -38,7 +50,10 @@ def main(output: Path, checked: bool, sources: list[Path]) -> None:
         write_if_changed(folder / "__init__.py", b"")
     write_if_changed(staged / "blas_integer.pxd", blas_integer())
     for source in sources:
-        write_if_changed(staged / source.name, source.read_bytes())
+        if source.name == "_tuning.py":
+            write_if_changed(staged / "tuning.pxd", declare_constants(source))
+        else:
+            write_if_changed(staged / source.name, source.read_bytes())
 
     names = [source.stem for source in sources if source.suffix == ".pyx"]
     modules = [Extension(f"{PACKAGE}.{name}", [str(staged / f"{name}.pyx")]) for name in names]

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from . import _validation as check
 from ._options import DEFAULT_OPTIONS, Options
 from ._penalties import StructuredPenalty
-from ._problem import Model, Problem
+from ._problem import Model, Problem, make_problem
 from ._reporting import describe_separation, progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
 from ._solver.certify import certify_model, check_model
-from ._solver.path import PathSolver
+from ._solver.path import PathSolver, Watcher
 from ._solver.settings import Settings, check_settings
 from ._types import Floats, MatrixLike
 
@@ -95,7 +95,7 @@ def solve(
     """
     alpha = check.check_number("alpha", alpha)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
-    problem = Problem(X, y, Model.among(locals()))
+    problem = make_problem(X, y, Model.among(locals()))
     solver = PathSolver(problem, options)
     solution = solver.solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
@@ -166,13 +166,13 @@ def solve_path(
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     keep_duals = check.check_flag("keep_duals", keep_duals)
     settings = settings._replace(max_features=max_features, keep_duals=keep_duals)
-    problem = Problem(X, y, Model.among(locals()))
+    problem = make_problem(X, y, Model.among(locals()))
     model = _check_start(start, problem)
     solver = PathSolver(problem, options)
     if grid is None:
         grid = solver.default_grid(n_alphas, eps)
     with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
-        path = solver.solve(grid, settings, model, on_progress=None if bar is None else bar.update)
+        path = solver.solve(grid, settings, model, watcher=None if bar is None else _advancing(bar))
     warn_of_failures(path.statuses, path.alphas, path.gaps, solver.separators)
     return path
 
@@ -209,7 +209,7 @@ def alpha_max(
     ConvergenceWarning
         If the unpenalized features separate the classes.
     """
-    problem = Problem(X, y, Model.among(locals()))
+    problem = make_problem(X, y, Model.among(locals()))
     solver = PathSolver(problem, DEFAULT_OPTIONS)
     result = solver.alpha_max()
     if solver.separators:
@@ -252,8 +252,15 @@ def certify(
     Certificate
     """
     alpha = check.check_number("alpha", alpha)
-    problem = Problem(X, y, Model.among(locals()))
+    problem = make_problem(X, y, Model.among(locals()))
     return certify_model(problem, alpha, *check_model(problem, coef, intercept))
+
+
+def _advancing(bar: Any) -> Watcher:
+    def watch(count: int) -> None:
+        bar.update(count)
+
+    return watch
 
 
 def _check_solver(

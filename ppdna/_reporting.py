@@ -74,9 +74,9 @@ class Table:
             f"{'objective':>17} {measure:>9}"
         )
 
-    def iteration(self, k: int, newton: Newton, n_steps: int, sigma: float) -> None:
+    def iteration(self, k: int, n_steps: int, newton: Newton, method: str, sigma: float) -> None:
         print(
-            f"{k:7d} {n_steps:7d} {newton.n_active:7d} {newton.method.lower():>9} {sigma:9.2e} "
+            f"{k:7d} {n_steps:7d} {newton.n_active:7d} {method:>9} {sigma:9.2e} "
             f"{newton.objective:17.10e} {newton.error:9.2e}"
         )
 

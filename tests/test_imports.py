@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 
 from tests.helpers import ROOT, run_python
 
@@ -34,7 +35,16 @@ def test_dask_is_not_imported_for_other_matrices():
 
 # Each imports only from those before it.
 PYTHON_LAYERS = [
-    *("_types", "_kernels", "_machine", "_validation", "_options", "_reporting", "_design"),
+    *(
+        "_types",
+        "_tuning",
+        "_kernels",
+        "_machine",
+        "_validation",
+        "_options",
+        "_reporting",
+        "_design",
+    ),
     *(
         "_matrices",
         "_penalties",
@@ -66,7 +76,19 @@ def test_python_imports_go_one_way():
 def test_cython_imports_go_one_way():
     files = list((ROOT / "csrc").glob("*/*.p[xy][dx]"))
     layer = {file.stem: CYTHON_LAYERS.index(file.parent.name) for file in files}
-    layer["blas_integer"] = 0  # which the build writes
+    layer["blas_integer"] = layer["tuning"] = 0  # which the build writes
     for file in files:
         for name in re.findall(r"^from \.(\w+) cimport", file.read_text(), re.MULTILINE):
             assert layer[name] <= layer[file.stem], f"{file} imports {name}"
+
+
+def test_no_modules_import_each_other_even_for_annotations():
+    graph = {}
+    for file in (ROOT / "ppdna").rglob("[!_]*.py"):
+        nodes = [node for node in ast.walk(ast.parse(file.read_text())) if hasattr(node, "level")]
+        names = [node.module for node in nodes if node.level == 1 and node.module]
+        graph[file] = [file.with_name(f"{name}.py") for name in names]
+    for file in (ROOT / "csrc").glob("*/*.p[xy][dx]"):
+        names = re.findall(r"^from \.(\w+) c?import", file.read_text(), re.MULTILINE)
+        graph.setdefault(file.stem, []).extend(names)
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(graph) > 80

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from ppdna._design import as_design
-from ppdna._problem import Problem
+from ppdna._problem import make_problem
 from ppdna._solver.inner import Report
 from ppdna._solver.path import PathSolver
 from ppdna._solver.settings import Settings
@@ -21,8 +21,8 @@ def sieved_path(X, y, alphas, options, baseline, on_progress):
     `on_progress` is told the number of alphas that have just been finished.
     """
     inner = baseline and InnerBaseline(baseline, X, y)
-    solver, settings = PathSolver(Problem(X, y), options), Settings(tol=1e-6, max_iter=500)
-    return solver.solve(alphas, settings, inner=inner, on_progress=on_progress)
+    solver, settings = PathSolver(make_problem(X, y), options), Settings(tol=1e-6, max_iter=500)
+    return solver.solve(alphas, settings, inner=inner, watcher=on_progress)
 
 
 class InnerBaseline:

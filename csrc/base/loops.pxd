@@ -30,7 +30,7 @@ cdef extern from "simd/simd.h" nogil:
         double inverse_curvature, inverse_tolerance, asleep_until
 
     ctypedef struct Sweep:
-        double intercept, inverse_total, travel, energy, worst, entries
+        double intercept, inverse_total, travel, decrease, worst
 
     ctypedef struct MatrixLoops:
         void column_dots(idx, idx, const void**, idx, const double*, idx, idx, double*,

@@ -32,6 +32,7 @@ cdef enum:
 cdef class Team:
     cdef Worker* workers[LARGEST_TEAM]
     cdef idx n_workers
+    cdef readonly idx limit  # on its size
 
     cdef void grow(self, idx size) noexcept
     cdef idx run(self, Task task, void* job, double entries) noexcept nogil

@@ -42,6 +42,9 @@ cdef void dismiss(Worker* worker) noexcept nogil:
 cdef class Team:
     """The calling thread, and as many workers as could be started."""
 
+    def __init__(self, idx limit=1):
+        self.limit = min(limit, <idx> LARGEST_TEAM)
+
     def __dealloc__(self):
         cdef idx k
         for k in range(self.n_workers):  # no waiting: in a forked child they do not exist
@@ -50,7 +53,7 @@ cdef class Team:
 
     cdef void grow(self, idx size) noexcept:
         cdef Worker* worker
-        while self.n_workers + 1 < min(size, <idx> LARGEST_TEAM):
+        while self.n_workers + 1 < min(size, self.limit):
             worker = <Worker*> malloc(sizeof(Worker))
             if worker == NULL:
                 return
@@ -89,7 +92,7 @@ cdef void call_python(void* argument, idx part, idx n_parts) noexcept with gil:
 
 def run_together(list tasks):
     """Call each task on a thread of its own, as far as threads can be had."""
-    cdef Team team = Team()
+    cdef Team team = Team(len(tasks))
     job = (tasks, [])
     team.grow(len(tasks))
     with nogil:

@@ -4,16 +4,22 @@ from .loops cimport idx, simd
 from .team cimport Team
 
 cdef enum:
-    N_SUMS = 6
+    TILE_HEIGHT = 512
 
-cdef struct Sums:
-    double of[N_SUMS]
+cdef struct Sums:             # over the samples, all in float64
+    double total              # of a task that has only one
+    double conjugate, slope   # h*(u) - u.offset, and u.(y - offset)
+    double trace              # of the Hessian D
+    double linear, quadratic  # u.e and e'D e, for a change e in the margins
+    double absolute           # a 1-norm
+    double n_truncated        # see `Loss.move`
+    double y_square, z_square
 
 cdef struct Tile:    # some rows of vectors over the samples, which have K runs of m entries
     idx top, height
     idx m, K
     idx first_top    # that of the thread's first tile
-    double* sums     # which the task adds to
+    Sums* sums       # which the task adds to
     void* subject    # what the caller of `over_tiles` hands to the task
     double step      # likewise
 
@@ -28,6 +34,10 @@ cdef void shared_blend(Team team, idx n, double x, const double* a, double y, co
 
 
 cdef void shared_copy(Team team, idx n, const double* source, double* out) noexcept nogil
+
+
+cdef inline Tile whole_tile(idx m, idx K) noexcept nogil:
+    return Tile(top=0, height=m, m=m, K=K, first_top=0, sums=NULL, subject=NULL, step=0)
 
 
 cdef inline double* scratch(Tile tile, double* vector) noexcept nogil:

@@ -8,8 +8,7 @@ from .loops cimport idx
 from .memory cimport clear
 from .team cimport ENTRIES_PER_PART, LARGEST_TEAM, SAMPLES_PER_PART, Team, share_start
 
-cdef enum:
-    HEIGHT = 512
+cdef idx N_SUMS = sizeof(Sums) // sizeof(double)
 
 cdef struct Visit:
     TileTask task
@@ -29,11 +28,11 @@ cdef void visit_part(void* argument, idx part, idx n_parts) noexcept nogil:
     cdef Tile tile = job.whole
     cdef idx bottom = share_start(tile.m, part + 1, n_parts)
     cdef Sums sums
-    clear(N_SUMS, sums.of)
+    clear(N_SUMS, <double*> &sums)
     tile.top = tile.first_top = share_start(tile.m, part, n_parts)
-    tile.sums = sums.of
+    tile.sums = &sums
     while tile.top < bottom:
-        tile.height = min(<idx> HEIGHT, bottom - tile.top)
+        tile.height = min(<idx> TILE_HEIGHT, bottom - tile.top)
         job.task(job.owner, tile)
         tile.top += tile.height
     job.sums[part] = sums
@@ -51,7 +50,7 @@ cdef Sums over_tiles(Team team, TileTask task, void* owner, Tile whole) noexcept
         visit_part(&job, 0, 1)
     for part in range(1, n_parts):
         for k in range(N_SUMS):
-            job.sums[0].of[k] += job.sums[part].of[k]
+            (<double*> &job.sums[0])[k] += (<double*> &job.sums[part])[k]
     return job.sums[0]
 
 
@@ -64,7 +63,7 @@ cdef void shared_blend(Team team, idx n, double x, const double* a, double y, co
                        double* out) noexcept nogil:
     """out = x a + y b"""
     cdef Blend job = Blend(x, y, a, b, out)
-    over_tiles(team, blend_tile, &job, Tile(0, n, n, 1, 0, NULL, NULL, 0))
+    over_tiles(team, blend_tile, &job, whole_tile(n, 1))
 
 
 cdef void copy_tile(void* out, Tile tile) noexcept nogil:
@@ -73,7 +72,8 @@ cdef void copy_tile(void* out, Tile tile) noexcept nogil:
 
 cdef void shared_copy(Team team, idx n, const double* source, double* out) noexcept nogil:
     """Zeros, if there is no source."""
-    cdef Tile whole = Tile(0, n, n, 1, 0, NULL, <void*> source, 0)
+    cdef Tile whole = whole_tile(n, 1)
+    whole.subject = <void*> source
     if team.n_workers:
         over_tiles(team, copy_tile, out, whole)
     else:

@@ -7,36 +7,33 @@ from .block cimport Block
 from .loops cimport idx
 from .memory cimport Arena, clear, copy
 from .tiles cimport shared_copy
-
-# Costs are in entries of a block read once. A product of matrices does this many multiply-adds,
-# and a factorization this many, in that time.
-GRAM_SPEED = 3.5
-FACTOR_SPEED = 2
-# And a product of the block with a vector for each class does this many.
-cdef double SHARED_SPEED = 2.2
+from .tuning cimport GRAM_SPEED, SHARED_SPEED
 
 
 @cython.final
 cdef class ActiveSet:
     """The caller writes `size` ascending `variables` and the `ridge` of each, and calls `index`."""
 
+    def __init__(self, idx largest_gram=0):
+        self.largest_gram = largest_gram
+
     cdef int load(self, Block block, idx K) except -1:
         cdef idx n = K * block.size
         self.block, self.arena = block, Arena()
         self.m, self.K, self.n_columns = block.m, K, block.size
         self.variables, self.ridge = self.arena.indices(n), self.arena.doubles(n)
-        self.label, self.is_merged, self.is_bent = NULL, False, False
-        self.has_edges, self.lower = self.arena.flags(n), self.arena.doubles(3 * n)
+        self.label, self.is_merged, self.has_rank_one = NULL, False, False
+        self.has_kink, self.lower = self.arena.flags(n), self.arena.doubles(3 * n)
         self.upper, self.tolerance = self.lower + n, self.lower + 2 * n
         self.slots, self.place = self.arena.indices(n), self.arena.indices(n)
-        self.class_start, self.spread = self.arena.indices(K + 1), self.arena.doubles(n)
+        self.class_start, self.scattered = self.arena.indices(K + 1), self.arena.doubles(n)
 
     cdef int make_room_for_sets(self) except -1 nogil:
         cdef idx n = self.K * self.n_columns
         if self.label == NULL:
             with gil:
                 self.label, self.share = self.arena.indices(n), self.arena.doubles(5 * n)
-            self.bend, self.level = self.share + n, self.share + 2 * n
+            self.rank_one, self.level = self.share + n, self.share + 2 * n
             self.slack, self.set_sums = self.share + 3 * n, self.share + 4 * n
 
     cdef void index(self) noexcept nogil:
@@ -63,32 +60,21 @@ cdef class ActiveSet:
         cdef idx k, first
         shared_copy(self.block.team, self.K * self.m, NULL, out)
         if self.together:
-            clear(self.K * self.n_columns, self.spread)
-            self.add_to(self.spread, 1, x)
-            self.block.combine_all(self.spread, self.K, out)
+            clear(self.K * self.n_columns, self.scattered)
+            self.add_to(self.scattered, 1, x)
+            self.block.combine_all(self.scattered, self.K, out)
             return
         for k in range(self.K):
             first = self.class_start[k]
             self.block.combine(self.slots + first, x + first, self.count(k), out + k * self.m)
 
-    cdef void add_margins(self, const double* w, double* out) noexcept nogil:
-        """out += A w, for w over all variables."""
-        cdef idx k, n = self.n_columns, count = 0
-        for k in range(self.K * n if self.K > 1 and self.block.n_sparse == 0 else 0):
-            count += w[k] != 0
-        if count > (0 if self.block.by_rows else n * (0.6 + self.K / SHARED_SPEED)):
-            self.block.combine_all(w, self.K, out)
-            return
-        for k in range(self.K):
-            self.block.combine(self.block.every, w + k * n, n, out + k * self.m)
-
     cdef void correlate(self, const double* v, double* out) noexcept nogil:
         """out = A_J' v"""
         cdef idx k, first, j
         if self.together:
-            self.block.dots(self.block.every, self.n_columns, v, self.K, self.spread)
+            self.block.dots(self.block.every, self.n_columns, v, self.K, self.scattered)
             for j in range(self.size):
-                out[j] = self.spread[self.variables[j]]
+                out[j] = self.scattered[self.variables[j]]
             return
         for k in range(self.K):
             first = self.class_start[k]
@@ -100,13 +86,20 @@ cdef class ActiveSet:
         for j in range(self.size):
             x[self.variables[j]] += step * change[j]
 
+    cdef void move(self, const double* change, double* x, double* z) noexcept nogil:
+        """x_J += change, and z += A_J change"""
+        clear(self.K * self.n_columns, self.scattered)
+        self.add_to(self.scattered, 1, change)
+        self.block.combine_all(self.scattered, self.K, z)
+        self.add_to(x, 1, change)
+
     cdef void add_ridge_product(self, const double* x, double* out) noexcept nogil:
         """out += R x"""
         cdef idx at, j, label = -1
         cdef double total = 0
         for at in range(self.size):
             out[at] += self.ridge[at] * x[at]
-        if not self.is_bent:
+        if not self.has_rank_one:
             return
         clear(self.n_sets, self.set_sums)
         for at in range(self.size):
@@ -115,50 +108,51 @@ cdef class ActiveSet:
                 self.set_sums[max(label, 0)] += total
                 label, total = self.label[j], 0
             if label >= 0:
-                total += self.bend[j] * x[at]
+                total += self.rank_one[j] * x[at]
         self.set_sums[max(label, 0)] += total
         for at in range(self.size):
             j = self.variables[at]
             if self.label[j] >= 0:
-                out[at] -= self.bend[j] * self.set_sums[self.label[j]]
+                out[at] -= self.rank_one[j] * self.set_sums[self.label[j]]
 
-    cdef void ridge_gradient(self, const double* x, const double* image,
+    cdef void ridge_gradient(self, const double* x, const double* w_plus,
                              double* out) noexcept nogil:
-        """out = R (x - w+), for x and image over all variables.
+        """out = R (x - w+), for x and w_plus over all variables.
 
-        The bends count from their levels, since w+ may be so far out along them as to cancel.
+        The terms of rank one count from their levels, as w+ may be so far out as to cancel.
         """
         cdef idx at, j
         for at in range(self.size):
-            out[at] = self.ridge[at] * (x[self.variables[at]] - image[self.variables[at]])
-        if not self.is_bent:
+            out[at] = self.ridge[at] * (x[self.variables[at]] - w_plus[self.variables[at]])
+        if not self.has_rank_one:
             return
         copy(self.n_sets, self.level, self.set_sums)
         for at in range(self.size):
             j = self.variables[at]
             if self.label[j] >= 0:
-                self.set_sums[self.label[j]] -= self.bend[j] * x[j]
+                self.set_sums[self.label[j]] -= self.rank_one[j] * x[j]
         for at in range(self.size):
             j = self.variables[at]
             if self.label[j] >= 0:
-                out[at] += self.bend[j] * self.set_sums[self.label[j]]
+                out[at] += self.rank_one[j] * self.set_sums[self.label[j]]
 
     cdef void solve_ridge(self, const double* right, double* out) noexcept nogil:
         """out = R^-1 right, by Sherman and Morrison's formula. out may be right."""
         cdef idx at, j
         for at in range(self.size):
             out[at] = right[at] / self.ridge[at]
-        if not self.is_bent:
+        if not self.has_rank_one:
             return
         clear(self.n_sets, self.set_sums)
         for at in range(self.size):
             j = self.variables[at]
             if self.label[j] >= 0:
-                self.set_sums[self.label[j]] += self.bend[j] * out[at] / self.slack[self.label[j]]
+                self.set_sums[self.label[j]] += (
+                    self.rank_one[j] * out[at] / self.slack[self.label[j]])
         for at in range(self.size):
             j = self.variables[at]
             if self.label[j] >= 0:
-                out[at] += self.bend[j] / self.ridge[at] * self.set_sums[self.label[j]]
+                out[at] += self.rank_one[j] / self.ridge[at] * self.set_sums[self.label[j]]
 
     cdef void apply_jacobian(self, const double* direction, double* out) noexcept nogil:
         """The linear map that the set describes, on vectors over all variables."""
@@ -166,9 +160,9 @@ cdef class ActiveSet:
         clear(self.K * self.n_columns, out)
         if not self.is_merged:
             for at in range(self.size):
-                self.spread[at] = direction[self.variables[at]]
-            self.solve_ridge(self.spread, self.spread)
-            self.add_to(out, 1, self.spread)
+                self.scattered[at] = direction[self.variables[at]]
+            self.solve_ridge(self.scattered, self.scattered)
+            self.add_to(out, 1, self.scattered)
             return
         clear(self.n_sets, self.set_sums)
         clear(self.n_sets, self.slack)
@@ -179,25 +173,6 @@ cdef class ActiveSet:
         for at in range(self.size):
             j = self.variables[at]
             out[j] = self.share[j] * self.set_sums[self.label[j]] / self.slack[self.label[j]]
-
-    cdef void add_flat_solution(self, const double* right, double* out) noexcept nogil:
-        """Solve along the directions that move all classes of a column alike, and add that to out.
-
-        The softmax is flat there, so only the ridge acts, and the diagonal is far too large. A
-        column with edges is left out, as the move would only cross them.
-        """
-        cdef idx n = self.n_columns, j, k, at
-        cdef double total, ridge
-        for j in range(n if self.K > 1 else 0):
-            total = ridge = 0
-            for k in range(self.K):
-                at = self.place[k * n + j]
-                if at < 0 or self.has_edges[k * n + j]:
-                    break
-                total, ridge = total + right[at], ridge + self.ridge[at]
-            else:
-                for k in range(self.K):
-                    out[self.place[k * n + j]] += total / ridge
 
     cdef double cg_step_cost(self) noexcept nogil:
         return 2 * self.product_work + (12. if self.K == 1 else 16. * self.K) * self.m

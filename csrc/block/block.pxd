@@ -19,8 +19,6 @@ cdef class Block(Columns):
     cdef double* sums
     cdef double* band
     cdef readonly Team team
-    cdef idx n_threads
-    cdef bint is_shared  # whether the solve may use a team
     cdef double unchecked_work
     cdef double* partial_sums
     cdef double* panel         # (m, PANEL_WIDTH)

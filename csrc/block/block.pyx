@@ -11,8 +11,9 @@ from .dense_jobs cimport (
 from .loops cimport ELEMENT_FLOAT64, PANEL_WIDTH, idx, interleave, simd
 from .memory cimport Arena, absolute_sum, clear
 from .sparse_jobs cimport sparse_combine, sparse_dots
-from .team cimport ENTRIES_PER_PART, LARGEST_TEAM, Team
+from .team cimport ENTRIES_PER_PART, Team
 from .tiles cimport shared_blend
+from .tuning cimport SHARED_SPEED
 
 cdef enum:
     MOST_EXPANDED = 192
@@ -22,18 +23,17 @@ cdef double WORK_BETWEEN_SIGNAL_CHECKS = 4e8
 
 
 cdef class Block(Columns):
-    def __init__(self, idx m, bint intercept, bint centering, idx n_threads=1):
-        self.arena, self.team, self.n_threads = Arena(), Team(), min(n_threads, <idx> LARGEST_TEAM)
+    def __init__(self, idx m, bint intercept, bint centering, Team team=None):
+        self.arena, self.team = Arena(), team or Team()
         self.band, self.widened = self.arena.doubles(BAND), self.arena.doubles(m)
-        self.is_shared = n_threads > 1
-        self.partial_sums = self.arena.doubles((self.n_threads - 1) * m)
+        self.partial_sums = self.arena.doubles((self.team.limit - 1) * m)
         Columns.__init__(self, m, intercept, centering)
 
     cdef int reserve(self, idx size, bint sparse) except -1:
         """Room for so many columns, and the threads and scratch space for their products."""
         cdef idx j
         Columns.reserve(self, size, sparse)
-        self.team.grow(min(self.n_threads, max(size, 25) * self.m // ENTRIES_PER_PART))
+        self.team.grow(max(size, 25) * self.m // ENTRIES_PER_PART)
         if self.n_sized < self.capacity:
             self.sized = Arena()
             self.every = self.sized.indices(self.capacity)
@@ -58,12 +58,9 @@ cdef class Block(Columns):
 
     def margins(self, const double[:, ::1] coefs, double[:, ::1] out):
         """out[b] += A coefs[b]"""
-        cdef idx b
-        if self.size and not self.n_sparse and coefs.shape[0] > 2:
-            self.combine_all(&coefs[0, 0], coefs.shape[0], &out[0, 0])
-        elif self.size:
-            for b in range(coefs.shape[0]):
-                self.combine(self.every, &coefs[b, 0], self.size, &out[b, 0])
+        if self.size:
+            with nogil:
+                self.combine_all(&coefs[0, 0], coefs.shape[0], &out[0, 0])
 
     def sample_products(self, const double[::1] ridge, double[::1, :] out):
         """The lower triangle of sum_j a_j a_j' / ridge[j], without the intercept's column."""
@@ -180,8 +177,14 @@ cdef class Block(Columns):
                 self.add_partial_sums(n_parts, self.m, out)
 
     cdef void combine_all(self, const double* coefs, idx n_vectors, double* out) noexcept nogil:
-        """out[b] += A coefs[b], for a block with no sparse column."""
-        cdef idx j
+        """out[b] += A coefs[b]"""
+        cdef idx j, n_used = 0
+        for j in range(n_vectors * self.size):
+            n_used += coefs[j] != 0
+        if self.n_sparse or n_used <= self.size * (0.6 + n_vectors / SHARED_SPEED):
+            for j in range(n_vectors):  # this skips the zeros
+                self.combine(self.every, coefs + j * self.size, self.size, out + j * self.m)
+            return
         for j in range(self.size):
             self.listed[j] = &self.columns[j]
         cdef Job job = Job(self.m, self.listed, self.size, coefs, n_vectors, NULL, out, 0, NULL)
@@ -374,6 +377,6 @@ cdef class Block(Columns):
                     for i in range(k, column.count):
                         out[column.rows[k] * stride + column.rows[i]] += scaled * values[i]
             if width == OUTER_PANEL or (width and j == n - 1):
-                add_outer(m, width, gathered, out, stride, self.is_shared)
+                add_outer(m, width, gathered, out, stride, self.team.limit > 1)
                 width = 0
             self.spend(column.count * (column.count / 8.))

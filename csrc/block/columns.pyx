@@ -13,6 +13,8 @@ from libc.string cimport memcpy, memset
 from .loops cimport ELEMENT_CALLS, ELEMENT_FLOAT64, ELEMENT_INT8, Calls, element, idx, kind_of
 from .memory cimport allocate
 
+import numpy as np
+
 # A sparse column that is fuller than this is faster, and hardly larger, as a dense one.
 cdef double DENSE_SHARE = 0.25
 # A column is centred if its mean passes this share of its spread, and so leans on the intercept.
@@ -209,11 +211,14 @@ cdef class Columns:
             result += self.columns[j].count
         return result
 
-    def centers(self, double[::1] out):
+    def centers(self):
         """What was subtracted from each column."""
+        result = np.empty(self.size)
+        cdef double[::1] out = result
         cdef idx j
         for j in range(self.size):
             out[j] = self.columns[j].center
+        return result
 
 
 cdef void copy_rows(const element* source, idx step, idx top, idx bottom,

@@ -60,7 +60,7 @@ cdef class RowBlock(Block):
         cdef Arena arena = self.arena
         self.positions, self.run_ends = arena.indices(size), arena.indices(size)
         self.centers32, self.scales32 = arena.floats(size), arena.floats(size)
-        self.over_x = arena.doubles(self.n_threads * n_vectors * self.n)
+        self.over_x = arena.doubles(self.team.limit * n_vectors * self.n)
         self.over_slots = arena.doubles(size)
         for j in range(positions.shape[0]):
             center = self.center_for(means[j], spreads[j])

@@ -12,9 +12,9 @@ cdef class Factor:
     cdef double* diagonal  # of G
     cdef double* ridge
     cdef double* vector
-    cdef bint is_bent      # whether the next factorization takes off bend bend' within each label
-    cdef bint serial       # whether to leave BLAS's threads asleep
-    cdef double* bend
+    cdef bint has_rank_one  # whether to take off rank_one rank_one' among the rows of each label
+    cdef bint serial        # whether to leave BLAS's threads asleep
+    cdef double* rank_one
     cdef idx* label
     cdef idx* members      # the variable of each row, or -1 for one that is to leave
 

@@ -9,15 +9,16 @@ from libc.math cimport sqrt
 from libc.string cimport memmove
 
 from .blas cimport cholesky, cholesky_solve, solve_lower
-from .loops cimport idx, simd
-from .memory cimport Arena, copy
+from .loops cimport simd
+from .memory cimport copy
 
 
 @cython.final
 cdef class Factor:
+    def __init__(self, bint serial):
+        self.serial = serial
+
     cdef int reserve(self, idx capacity) except -1:
-        if capacity <= self.capacity:
-            return 0
         cdef Arena arena = Arena()
         cdef idx j, stride = (capacity + 7) // 16 * 16 + 8  # never a power of two: those thrash
         cdef double* matrix = arena.doubles(capacity * stride)
@@ -29,7 +30,7 @@ cdef class Factor:
             members[j] = self.members[j]
         self.arena, self.capacity, self.stride = arena, capacity, stride
         self.matrix, self.members = matrix, members
-        self.bend, self.label = vectors + 3 * capacity, arena.indices(capacity)
+        self.rank_one, self.label = vectors + 3 * capacity, arena.indices(capacity)
         self.diagonal, self.ridge, self.vector = vectors, vectors + capacity, vectors + 2 * capacity
 
     cdef void mirror(self, idx row_step, idx column_step) noexcept nogil:
@@ -60,10 +61,10 @@ cdef class Factor:
                 self.mirror(self.stride, 1)
             for j in range(self.size):
                 self.matrix[j * self.stride + j] = self.diagonal[j] * (1 + jitter) + self.ridge[j]
-                for i in range(j, self.size if self.is_bent and self.label[j] >= 0 else 0):
+                for i in range(j, self.size if self.has_rank_one and self.label[j] >= 0 else 0):
                     if self.label[i] == self.label[j]:
                         self.matrix[j * self.stride + i] -= (
-                            (1 - jitter) * self.bend[i] * self.bend[j])
+                            (1 - jitter) * self.rank_one[i] * self.rank_one[j])
             if cholesky(self.size, self.matrix, self.stride, self.serial):
                 return True
             jitter, restore = max(100 * jitter, 1e-14), True

@@ -5,16 +5,17 @@ their own. A set that lasts keeps its column, and so its place in the factor.
 """
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from .block cimport Block
 from .columns cimport Column
-from .goal cimport Goal, Step
 from .loops cimport ELEMENT_FLOAT64, idx
 from .memory cimport Arena, allocate, clear, copy
+from .solver cimport LinearSolver, Step
 from .system cimport NewtonSystem
+from .tuning cimport MERGED_FACTOR_USES
 
 
 cdef inline uint64_t scrambled(uint64_t x) noexcept nogil:
@@ -25,37 +26,58 @@ cdef inline uint64_t scrambled(uint64_t x) noexcept nogil:
 
 
 @cython.final
-cdef class MergedSystem:
-    def __init__(self, NewtonSystem outer):
-        self.outer, self.active = outer, outer.active
+cdef class Merged(LinearSolver):
+    cdef object make_system
+    cdef NewtonSystem inner
+    cdef Block columns
+    cdef dict slot_of  # in `columns`, by key
+    cdef Arena arena
+    # For each set: its variables, the key of its column, and its variable in the inner system.
+    cdef idx* starts
+    cdef idx* members
+    cdef uint64_t* keys
+    cdef idx* unknown
+    cdef double* x
+    cdef double* w_plus
 
-    cdef double solve(self, Step* step, Goal goal) except? -1 nogil:
-        """As `NewtonSystem.solve`."""
+    def __init__(self, loss, active, make_system):
+        super().__init__(loss, active)
+        self.make_system = make_system
+
+    @property
+    def name(self):
+        return self.inner.method
+
+    cdef int prepare(self, idx n) except -1:
+        LinearSolver.prepare(self, n)
+        self.inner, self.slot_of = self.make_system(), {}
+        self.columns = Block(self.loss.m, False, False, self.loss.team)
+
+    cdef double cost(self, Step* _step) noexcept nogil:
+        return 0 if self.active.is_merged else INFINITY
+
+    cdef void review(self, bint accepted, bint converged) noexcept nogil:
+        self.inner.review(accepted, converged)
+
+    cdef bint solve(self, Step* step) except -1 nogil:
         cdef idx at, j
         cdef Step reduced = step[0]
-        self.active.index()
         with gil:
             self.follow_sets()
         self.reduce(step)
-        reduced.x, reduced.image = self.x, self.image
-        self.inner.factor_uses = min(self.outer.factor_uses, 5)
-        # The outer system is the one that hears how its steps have fared.
-        self.inner.rows.doubt = self.outer.rows.doubt
-        self.inner.rows.faint_row = self.outer.rows.faint_row
-        cdef double decrement = self.inner.solve(&reduced, goal)
-        self.outer.last_method, step.anew = self.inner.last_method, reduced.anew
+        reduced.x, reduced.w_plus = self.x, self.w_plus
+        reduced.factor_uses = min(step.factor_uses, MERGED_FACTOR_USES)
+        self.inner.choose(&reduced)
+        if not self.inner.solve(&reduced):
+            return False
         for at in range(self.active.size):
             j = self.active.variables[at]
             step.x[j] = self.active.share[j] * self.x[self.unknown[self.active.label[j]]]
-        return decrement
+        return True
 
     cdef int follow_sets(self) except -1:
         """Drop the columns of sets that are gone, and form those of the new ones."""
         cdef idx n_sets = self.active.n_sets, n_kept = 0, slot, number
-        if self.inner is None:
-            self.inner = NewtonSystem(self.outer.loss, self.outer.method, self.outer.largest_gram)
-            self.columns, self.slot_of = Block(self.active.m, False, False), {}
-            self.columns.is_shared = self.active.block.is_shared
         self.list_members()
         cdef idx* new_slot = self.arena.indices(self.columns.size)
         cdef idx* kept = self.arena.indices(self.columns.size)
@@ -82,7 +104,7 @@ cdef class MergedSystem:
                 self.members[self.starts[number]] // self.active.n_columns)
         self.inner.load(self.columns, new_slot)
         self.x = self.arena.zeros(self.active.K * self.columns.size)
-        self.image = self.arena.zeros(self.active.K * self.columns.size)
+        self.w_plus = self.arena.zeros(self.active.K * self.columns.size)
 
     cdef int list_members(self) except -1:
         cdef idx n_sets = self.active.n_sets, at, j, number
@@ -136,7 +158,7 @@ cdef class MergedSystem:
     cdef void reduce(self, Step* step) noexcept nogil:
         """Project x and w+ onto the sets in the metric R, and describe the inner active set."""
         cdef idx n = self.active.K * self.columns.size, size = 0, at, j, unknown
-        cdef double* ridge = self.inner.active.spread
+        cdef double* ridge = self.inner.active.scattered
         cdef double weight, change
         clear(n, ridge)
         for at in range(self.active.size):
@@ -148,17 +170,17 @@ cdef class MergedSystem:
             unknown = self.unknown[self.active.label[j]]
             weight = self.active.share[j] * self.active.ridge[at] / ridge[unknown]
             self.x[unknown] += weight * step.x[j]
-            self.image[unknown] += weight * step.image[j]
+            self.w_plus[unknown] += weight * step.w_plus[j]
         for unknown in range(n):
-            self.inner.active.has_edges[unknown] = True
+            self.inner.active.has_kink[unknown] = True
             if ridge[unknown] != 0:
                 self.inner.active.variables[size] = unknown
                 self.inner.active.ridge[size], size = ridge[unknown], size + 1
         self.inner.active.size = size
-        clear(self.active.K * self.active.n_columns, self.active.spread)
+        clear(self.active.K * self.active.n_columns, self.active.scattered)
         for at in range(self.active.size):
             j = self.active.variables[at]
             change = self.active.share[j] * self.x[self.unknown[self.active.label[j]]] - step.x[j]
             if fabs(change) > 1e-14 * fabs(step.x[j]):
-                self.active.spread[j] = change
-        self.active.add_margins(self.active.spread, step.z)
+                self.active.scattered[j] = change
+        self.active.block.combine_all(self.active.scattered, self.loss.K, step.z)

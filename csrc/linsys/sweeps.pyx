@@ -12,25 +12,21 @@ cimport cython
 from libc.math cimport INFINITY, fabs, ilogb, sqrt
 from libc.string cimport memset
 
-from .active_set cimport ActiveSet
 from .anderson cimport Anderson
 from .columns cimport Column, read_rows
 from .dense_jobs cimport BAND
-from .goal cimport Step, forcing
 from .loops cimport Coordinate, Sweep, idx, simd
-from .loss cimport Loss
-from .memory cimport Arena
+from .memory cimport Arena, clear
+from .solver cimport INEXACT, LinearSolver, Step, forcing_term, form_direction
 from .tiles cimport Tile, TileTask, blend_in, scratch
-from .valley cimport Member, Valley
+from .tuning cimport (
+    CG_STEPS, LOOSEST_FORCING, MOST_SWEEPS, SLOW_RATE, SLOW_SWEEPS, SWEEP_BUDGET, SWEEP_COST,
+    SWEEPS, VARIABLES_PER_EXTRA_STEP,
+)
+from .subspace cimport Member, Subspace
 
 cdef enum:
-    MOST_SWEEPS = 200
     N_BUCKETS = 128
-
-# A sample with less than this share of the mean curvature is left out.
-cdef double FLAT = 1e-12
-# A sweep that gains this share of the one before may be in a valley.
-cdef double CRAWLING = 0.7
 
 cdef struct Packing:
     void* sweeps
@@ -48,95 +44,108 @@ cdef inline idx bucket(Column* column) noexcept nogil:
 
 
 @cython.final
-cdef class Sweeps:
-    def __init__(self, Loss loss, ActiveSet active):
-        self.loss, self.active, self.expected, self.strictness = loss, active, 4, 1
-        self.too_long = 1
+cdef class Sweeps(LinearSolver):
+    name = "sweeps"
+    cdef Anderson anderson
+    cdef Subspace subspace
+    cdef double expected_sweeps
+    cdef double length        # of the latest step, as a share of the objective; 0 if cut short
+    cdef double too_long      # a length that has lately left the step short of the tolerance
+    cdef float* root          # (D_kk / trace D)^(1/2)
+    cdef float* coupling      # the roots of the loss's odds
+    cdef Coordinate* coordinates
+    cdef idx* order           # the place of each in the active set
+    cdef double* metric
+    cdef Arena packed
+    cdef float* values        # of the coordinates' columns
+    cdef idx capacity         # of that
 
-    cdef double cost(self) noexcept nogil:
-        """Of one sweep."""
-        return 1.3 * self.active.work + 3. * self.loss.size
+    def __init__(self, loss, active):
+        super().__init__(loss, active)
+        self.needs_box, self.expected_sweeps, self.too_long = True, SWEEPS, 1
 
-    cdef void review(self, bint helped, bint sufficed) noexcept nogil:
-        """Residuals are only seen mid-sweep, so those left at the end may prove too large."""
+    cdef int prepare(self, idx n) except -1:
+        cdef idx m = self.loss.m, K = self.loss.K
+        LinearSolver.prepare(self, n)
+        self.root, self.coupling = self.workspace.floats(K * m), self.workspace.floats(K * m)
+        self.anderson, self.subspace = Anderson(n, (K + (K > 1)) * m), Subspace(m, K)
+        self.coordinates = <Coordinate*> self.workspace.take(n * sizeof(Coordinate))
+        self.order, self.metric = self.workspace.indices(n), self.workspace.doubles(n)
+        self.subspace.coupling = self.coupling
+
+    cdef double sweep_cost(self) noexcept nogil:
+        return SWEEP_COST * self.active.work + 3. * self.loss.size
+
+    cdef double steps_saved(self) noexcept nogil:
+        """Under any other method, variables that enter or leave cost further Newton steps."""
+        return 1 + min(self.active.size / VARIABLES_PER_EXTRA_STEP, 10)
+
+    cdef double cost(self, Step* step) noexcept nogil:
+        if not (step.accuracy == INEXACT and step.offers_box and self.active.block.n_sparse):
+            return INFINITY
+        return (1 + self.expected_sweeps) * self.sweep_cost() / self.steps_saved()
+
+    cdef void review(self, bint accepted, bint converged) noexcept nogil:
         self.too_long *= 1.05
-        if helped and not sufficed and self.finished_gain > 1e-7:
-            self.too_long = min(self.too_long, self.finished_gain / 2)
-        if not helped:
-            self.expected *= 2
-        elif sufficed:
-            self.strictness = min(1, 1.2 * self.strictness)
-        elif self.meant_to_finish:
-            self.strictness, self.expected = self.strictness / 2, 1.5 * self.expected
+        if accepted and not converged and self.length > 1e-7:
+            self.too_long = min(self.too_long, self.length / 2)
 
-    cdef int solve(self, Step* step, double affordable) except -1 nogil:
-        """Move x, in no more sweeps than are `affordable`. z and d are left to the caller."""
-        cdef idx count = 0, since_valley = 0
-        cdef double travel = 0, gained = 0, previous = INFINITY
+    cdef bint solve(self, Step* step) except -1 nogil:
+        cdef double otherwise = self.steps_saved() * min(
+            CG_STEPS * self.active.cg_step_cost(),
+            self.active.gram_cost() / step.factor_uses + self.active.cg_step_cost())
+        cdef double most = min(max(SWEEP_BUDGET * otherwise / self.sweep_cost(), 8), MOST_SWEEPS)
+        cdef idx count = 0, since_subspace = 0
+        cdef double travel = 0, decrease = 0, previous = INFINITY
         cdef Sweep result
         self.begin(step)
         while True:
-            result, count, since_valley = self.sweep(travel), count + 1, since_valley + 1
-            self.active.block.spend(self.cost())
-            gained += result.energy * step.trace
-            if self.may_stop(step, count, result, previous, gained):
-                self.expected = (self.expected + count) / 2
+            result, count, since_subspace = self.sweep(travel), count + 1, since_subspace + 1
+            self.active.block.spend(self.sweep_cost())
+            decrease += result.decrease * step.trace
+            if self.may_stop(step, count, result, previous, decrease):
+                self.expected_sweeps = (self.expected_sweeps + count) / 2
                 break
-            if count >= min(affordable, <double> MOST_SWEEPS):
-                self.expected = 2 * count
+            if count >= most:
+                self.expected_sweeps = 2 * count
                 break
-            if result.energy > 2 * previous:
+            if result.decrease > 2 * previous:
                 self.anderson.forget()
-            elif result.energy > CRAWLING * previous and since_valley >= 3:
-                if self.cross_valley(result.energy, since_valley * self.cost() / 2):
+            elif result.decrease > SLOW_RATE * previous and since_subspace >= 3:
+                if self.minimize_subspace(result.decrease, since_subspace * self.sweep_cost() / 2):
                     self.anderson.forget()
-                since_valley = 0
+                since_subspace = 0
             self.anderson.mix(self.metric)
-            travel, previous = travel + 2 * result.worst, result.energy
+            travel, previous = travel + 2 * result.worst, result.decrease
         self.finish(step)
+        return True
 
     cdef bint may_stop(self, Step* step, idx count, Sweep result, double previous,
-                       double gained) noexcept nogil:
-        cdef double rate = min(1, 1.5 * sqrt(result.energy / previous)) if count > 1 else 1
-        cdef double latest = result.energy * step.trace, share = gained / step.objective
+                       double decrease) noexcept nogil:
+        """`result.worst` is the largest residual that the sweep met, over its tolerance."""
+        cdef double rate = min(1, 1.5 * sqrt(result.decrease / previous)) if count > 1 else 1
+        cdef double share = result.decrease * step.trace / decrease
+        self.length = decrease / step.objective
         # Slow sweeps are not worth finishing on a step so long that another must follow.
-        if (share > self.too_long and count >= 12 and result.worst > 300
-                and latest < gained * min(0.01, 3 * share)):
-            self.meant_to_finish, self.finished_gain = False, 0
+        if (self.length > self.too_long and count >= SLOW_SWEEPS and result.worst > 300
+                and share < min(LOOSEST_FORCING, 3 * self.length)):
+            self.length = 0
             return True
-        self.meant_to_finish = gained < min(100 * step.accuracy, 1e-5 * step.objective)
-        self.finished_gain = share
-        return not result.worst * rate > self.strictness or latest < gained * forcing(gained, step)
+        return not result.worst * rate > 1 or share < forcing_term(decrease, step)
 
     cdef int begin(self, Step* step) except -1 nogil:
-        cdef idx r = self.active.size, entries = 0, at
+        cdef idx entries = 0, at
         cdef Packing packing = Packing(<void*> self, step)
-        for at in range(r):
+        for at in range(self.active.size):
             entries += self.active.block.columns[self.active.slots[at]].count + 3
-        if r > self.capacity or entries > self.packed_capacity:
+        if entries > self.capacity:
             with gil:
-                self.reserve(r, entries)
-        self.anderson.begin(r)
+                self.packed, self.capacity = Arena(), 2 * entries
+                self.values = self.packed.floats(self.capacity)
+        self.anderson.begin(self.active.size)
         self.loss.visit(<TileTask> Sweeps.scale_samples, <void*> self, step, 0)
         self.sort_by_count()
-        self.active.block.team.run(pack_part, &packing, self.active.work)
-
-    cdef int reserve(self, idx n, idx entries) except -1:
-        cdef idx m = self.loss.m, K = self.loss.K
-        if self.arena is None:
-            self.arena = Arena()
-            self.root, self.coupling = self.arena.floats(K * m), self.arena.floats(K * m)
-            self.valley = Valley(m, K)
-            self.valley.coupling = self.coupling
-        if n > self.capacity:
-            self.sized, self.capacity = Arena(), 2 * n
-            self.anderson = Anderson(self.capacity, (K + (K > 1)) * m)
-            self.coordinates = <Coordinate*> self.sized.take(self.capacity * sizeof(Coordinate))
-            self.order = self.sized.indices(self.capacity)
-            self.metric = self.sized.doubles(self.capacity)
-        if entries > self.packed_capacity:
-            self.packed, self.packed_capacity = Arena(), 2 * entries
-            self.values = self.packed.floats(self.packed_capacity)
+        self.loss.team.run(pack_part, &packing, self.active.work)
 
     cdef void scale_samples(self, Tile tile) noexcept nogil:
         """`root`, `coupling` and the first e."""
@@ -157,7 +166,7 @@ cdef class Sweeps:
         for k in range(self.loss.K):
             at = k * m + tile.top
             e, root, coupling = self.anderson.images[0] + at, self.root + at, self.coupling + at
-            simd.narrow32(n, step.hessian + at, 1 / step.trace, True, FLAT / m, root)
+            simd.narrow32(n, step.hessian + at, 1 / step.trace, True, 1e-12 / m, root)
             if self.loss.K == 1:
                 simd.narrow32(n, d + at, 1, False, 1e-20, e)
                 for i in range(n):
@@ -217,7 +226,7 @@ cdef class Sweeps:
                 column = &self.active.block.columns[self.active.slots[at]]
                 unit = step.trace * column.norm  # of the gradient
                 c.ridge = self.active.ridge[at] / (unit * column.norm)
-                c.slope = self.active.ridge[at] * (step.x[j] - step.image[j]) / unit
+                c.slope = self.active.ridge[at] * (step.x[j] - step.w_plus[j]) / unit
                 c.lower = (self.active.lower[at] - step.x[j]) * column.norm
                 c.upper = (self.active.upper[at] - step.x[j]) * column.norm
                 c.inverse_tolerance, c.asleep_until = unit / self.active.tolerance[at], -1
@@ -229,7 +238,7 @@ cdef class Sweeps:
                 c.inverse_curvature, self.metric[position] = 1 / curvature, sqrt(curvature)
 
     cdef Sweep sweep(self, double travel) noexcept nogil:
-        cdef Sweep state = Sweep(0, 0, travel, 0, 0, 0)
+        cdef Sweep state = Sweep(intercept=0, inverse_total=0, travel=travel, decrease=0, worst=0)
         cdef idx m = self.loss.m, K = self.loss.K, k
         cdef float* images = self.anderson.images[self.anderson.newest]
         if K == 1:
@@ -251,42 +260,47 @@ cdef class Sweeps:
             return
         gradient = simd.dot32(m, root, e) + c.slope + c.ridge * x[0]
         state.intercept, state.inverse_total = -gradient * c.inverse_curvature, c.inverse_curvature
-        state.energy -= gradient * state.intercept
+        state.decrease -= gradient * state.intercept
         if self.loss.K > 1:  # the other classes leave it a residual
             state.worst = max(state.worst, fabs(gradient) * c.inverse_tolerance)
         simd.sweep(c + 1, n - 1, x + 1, e, state)
         x[0] += state.intercept
         simd.blend32(m, 1, e, <float> state.intercept, root, e)
 
-    cdef bint cross_valley(self, double energy, double affordable) noexcept nogil:
+    cdef bint minimize_subspace(self, double decrease, double affordable) noexcept nogil:
         """Take an exact step in a few coordinates, if it gains far more than the sweep did."""
         cdef idx newest = self.anderson.newest, k, position
         cdef double* x = self.anderson.points[newest]
         cdef const double* start = self.anderson.moves[newest]
         cdef double gain
         cdef Coordinate* c
-        self.valley.size = 0
+        self.subspace.size = 0
         for k in range(self.loss.K):
             for position in range(self.active.class_start[k], self.active.class_start[k + 1]):
                 gain = ((x[position] - start[position]) * self.metric[position]) ** 2
                 c = &self.coordinates[position]
-                if gain > 1e-4 * energy and c.lower < x[position] < c.upper:
-                    self.valley.consider(Member(c, x + position, k, gain))
-        return (self.valley.trim(affordable) > 0.1 * energy
-                and self.valley.descend(self.anderson.images[newest], 10 * energy))
+                if gain > 1e-4 * decrease and c.lower < x[position] < c.upper:
+                    self.subspace.consider(Member(c, x + position, k, gain))
+        return (self.subspace.trim(affordable) > 0.1 * decrease
+                and self.subspace.descend(self.anderson.images[newest], 10 * decrease))
 
     cdef void finish(self, Step* step) noexcept nogil:
         cdef const double* moves = self.anderson.points[self.anderson.newest]
         cdef idx position, at, j
+        cdef double x
+        clear(self.loss.K * self.active.n_columns, self.active.scattered)
         for position in range(self.active.size):
             at = self.order[position]
             j = self.active.variables[at]
-            step.x[j] += moves[position] / self.active.block.columns[self.active.slots[at]].norm
+            x = step.x[j] + moves[position] / self.active.block.columns[self.active.slots[at]].norm
             if moves[position] == self.coordinates[position].lower:  # exactly on the edge
-                step.x[j] = self.active.lower[at]
+                x = self.active.lower[at]
             elif moves[position] == self.coordinates[position].upper:
-                step.x[j] = self.active.upper[at]
-            step.x[j] = min(max(step.x[j], self.active.lower[at]), self.active.upper[at])
+                x = self.active.upper[at]
+            x = min(max(x, self.active.lower[at]), self.active.upper[at])
+            self.active.scattered[j], step.x[j] = x - step.x[j], x
+        self.active.block.combine_all(self.active.scattered, self.loss.K, step.z)
+        form_direction(self.loss, step)
 
 
 cdef void pack(Coordinate* c, const Column* column, const float* root, idx m) noexcept nogil:

@@ -51,15 +51,15 @@ cdef class Logistic(Loss):
 
     cdef bint balance(self, double* u, double _least, double* _spare) noexcept nogil:
         cdef Sums sums = self.visit(<TileTask> Logistic.weigh, <void*> self, u, 0)
-        cdef double excess = sums.of[0], mass = sums.of[1]
+        cdef double excess = sums.total, mass = sums.absolute
         if excess != 0:
             self.visit(<TileTask> Logistic.shrink, <void*> self, u,
                        copysign(min(fabs(excess) / (mass + fabs(excess)), 0.5), excess))
         return True
 
     cdef void weigh(self, Tile tile) noexcept nogil:
-        tile.sums[0] += sum_in(tile, <double*> tile.subject)
-        tile.sums[1] -= dot_in(tile, <double*> tile.subject, self.label)
+        tile.sums.total += sum_in(tile, <double*> tile.subject)
+        tile.sums.absolute -= dot_in(tile, <double*> tile.subject, self.label)
 
     cdef void shrink(self, Tile tile) noexcept nogil:
         """Take twice |step| from the label whose u has the sign of step."""

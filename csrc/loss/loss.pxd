@@ -17,7 +17,7 @@ cdef class Loss:
     cdef bint any_weightless
     cdef double rounding       # of a sum over the samples, relative
     cdef Arena arena
-    cdef public Team team
+    cdef Team team
     cdef Tile whole
     cdef const double[::1] labels, weights
     cdef const double* label
@@ -38,13 +38,14 @@ cdef class Loss:
     cdef double conjugate(self, Tile tile, const double* u, double scale) noexcept nogil
     cdef idx move(self, Tile tile, const double* prob, double step, const double* d,
                   double* out) noexcept nogil
-    cdef void revive(self, Tile tile, double* prob, double share,
-                     const double* floor) noexcept nogil
+    cdef void raise_to_floor(self, Tile tile, double* prob, double share,
+                             const double* floor) noexcept nogil
     cdef void hessian(self, Tile tile, const double* prob, double* hessian) noexcept nogil
     cdef void hessian_product(self, Tile tile, const double* hessian, const double* e,
                               double* out) noexcept nogil
     cdef const double* coupling(self, const double* hessian, idx row, idx column,
                                 double* _spare) noexcept nogil
     cdef void odds(self, Tile tile, const double* hessian, double* out) noexcept nogil
-    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil
+    cdef void zero_pairs(self, double* u, const uint8_t* pairs) noexcept nogil
+    cdef void enforce_equalities(self, double* u) noexcept nogil
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil

@@ -13,18 +13,18 @@ from libc.stdint cimport uint8_t
 from .loops cimport idx, simd
 from .memory cimport Arena
 from .team cimport Team
-from .tiles cimport Sums, Tile, TileTask, over_tiles
+from .tiles cimport Sums, Tile, TileTask, over_tiles, whole_tile
 
 
 cdef class Loss:
-    def __init__(self, const double[::1] label, const double[::1] weight, idx K):
+    def __init__(self, const double[::1] label, const double[::1] weight, idx K, Team team=None):
         cdef idx i
         self.m, self.K, self.size, self.arena = label.shape[0], K, K * label.shape[0], Arena()
         self.n_probabilities = max(K, 2) * self.m
         self.rounding = DBL_EPSILON * (16 + sqrt(self.m))
         self.hessian_size = self.m if K == 1 else 2 * self.size
         self.labels, self.weights, self.label, self.weight = label, weight, &label[0], &weight[0]
-        self.team, self.whole = Team(), Tile(0, self.m, self.m, K, 0, NULL, NULL, 0)
+        self.team, self.whole = team or Team(), whole_tile(self.m, K)
         self.u_to_p = self.arena.doubles(self.m)
         for i in range(self.m):
             self.u_to_p[i] = (-label[i] if K == 1 else 1) / weight[i] if weight[i] > 0 else 0
@@ -50,16 +50,16 @@ cdef class Loss:
         return over_tiles(self.team, task, owner, whole)
 
     cdef double total(self, const double* z) noexcept nogil:
-        return self.visit(<TileTask> Loss.add_value, <void*> self, z, 0).of[0]
+        return self.visit(<TileTask> Loss.add_value, <void*> self, z, 0).total
 
     cdef void add_value(self, Tile tile) noexcept nogil:
-        tile.sums[0] += self.value(tile, <const double*> tile.subject)
+        tile.sums.total += self.value(tile, <const double*> tile.subject)
 
     cdef double total_conjugate(self, const double* u, double scale) noexcept nogil:
-        return self.visit(<TileTask> Loss.add_conjugate, <void*> self, u, scale).of[0]
+        return self.visit(<TileTask> Loss.add_conjugate, <void*> self, u, scale).total
 
     cdef void add_conjugate(self, Tile tile) noexcept nogil:
-        tile.sums[0] += self.conjugate(tile, <const double*> tile.subject, tile.step)
+        tile.sums.total += self.conjugate(tile, <const double*> tile.subject, tile.step)
 
     cdef double value(self, Tile tile, const double* z) noexcept nogil:
         """h(z)"""
@@ -78,10 +78,10 @@ cdef class Loss:
 
     cdef idx move(self, Tile tile, const double* prob, double step, const double* d,
                   double* out) noexcept nogil:
-        """The probabilities of u + step d, bent to stay positive. Returns the number bent."""
+        """The probabilities of u + step d. Returns how many were truncated, to stay positive."""
 
-    cdef void revive(self, Tile tile, double* prob, double share,
-                     const double* floor) noexcept nogil:
+    cdef void raise_to_floor(self, Tile tile, double* prob, double share,
+                             const double* floor) noexcept nogil:
         """Raise each probability to at least a share of that in `floor`."""
         simd.raise_to_floor(tile.height, self.m, self.n_probabilities // self.m, prob + tile.top,
                             share, floor + tile.top)
@@ -101,12 +101,19 @@ cdef class Loss:
     cdef void odds(self, Tile tile, const double* hessian, double* out) noexcept nogil:
         """The o for which D_kl = -(o_k D_kk o_l D_ll)^(1/2), if there are several outputs."""
 
-    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil:
+    cdef void zero_pairs(self, double* u, const uint8_t* pairs) noexcept nogil:
         """Take all probability from the marked pairs of a wrong class and a sample."""
         cdef idx i
         for i in range(self.size):
             if pairs[i]:
                 u[i] = 0
+
+    cdef void enforce_equalities(self, double* u) noexcept nogil:
+        """Those of h*'s domain, which `conjugate` takes for granted: u_i = 0 where s_i = 0."""
+        cdef idx i, k
+        for k in range(self.K if self.any_weightless else 0):
+            for i in range(self.m):
+                u[k * self.m + i] = u[k * self.m + i] if self.weight[i] > 0 else 0
 
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         """Shrink each class's share of u so that sum_i u_i = 0, as the intercept demands.

@@ -2,12 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.stdint cimport uint8_t
 
 from .loops cimport idx, simd
 from .loss cimport SMALLEST_PROBABILITY, Loss
 from .memory cimport clear
-from .tiles cimport Tile, copy_in
+from .tiles cimport TILE_HEIGHT, Tile, TileTask, copy_in
 
 
 @cython.final
@@ -88,15 +87,22 @@ cdef class Softmax(Loss):
             for i in range(tile.top, tile.top + tile.height):  # p / (1 - p)
                 out[at + i] = weight[i] * prob[at + i] * prob[at + i] / (hessian[at + i] + 1e-300)
 
-    cdef void silence(self, double* u, const uint8_t* pairs) noexcept nogil:
-        cdef idx m = self.m, i, k, own
-        cdef double others
-        Loss.silence(self, u, pairs)
-        for i in range(m):  # the label takes what the others leave
-            own, others = <idx> self.label[i], 0
-            for k in range(self.K):
-                others += u[k * m + i] if k != own else 0
-            u[own * m + i] = -others
+    cdef void enforce_equalities(self, double* u) noexcept nogil:
+        """And each sample's entries sum to 0: its label takes what the other classes leave."""
+        Loss.enforce_equalities(self, u)
+        self.visit(<TileTask> Softmax.complete_labels, <void*> self, u, 0)
+
+    cdef void complete_labels(self, Tile tile) noexcept nogil:
+        cdef double* u = <double*> tile.subject + tile.top
+        cdef const double* label = self.label + tile.top
+        cdef double others[TILE_HEIGHT]
+        cdef idx m = self.m, n = tile.height, i, k
+        for i in range(n):
+            u[<idx> label[i] * m + i] = others[i] = 0
+        for k in range(self.K):
+            simd.blend(n, 1, others, 1, u + k * m, others)
+        for i in range(n):
+            u[<idx> label[i] * m + i] = -others[i]
 
     cdef bint balance(self, double* u, double least, double* spare) noexcept nogil:
         # flow[c, k], the sum of u_ik over class c, generates a Markov chain. The factors that

@@ -7,22 +7,23 @@ from .system cimport NewtonSystem
 from .tiles cimport Sums, Tile
 
 cdef struct Dual:
-    double* prob
+    double* prob       # the class probabilities that u stands for
     double* u
-    double* y         # grad h*(u)
-    double* g         # A'u
-    double* image     # w+
-    double conjugate  # h*(u) - u.offset
-    double slope      # u.(y - offset)
+    double* y          # grad h*(u)
+    double* g          # A'u
+    double* w_plus     # prox(center - sigma g)
+    bint is_predicted  # whether g is only extrapolated
+    double conjugate   # h*(u) - u.offset
+    double slope       # u.(y - offset)
     double psi
 
 cdef struct Primal:
     double* w
-    double* z         # A w + offset
-    bint estimated    # whether the next three are only estimates
-    double loss       # h(z)
-    double objective  # f(w)
-    double value      # f_k(w), which adds the proximal term
+    double* z          # A w + offset
+    bint is_predicted  # whether the next three are only estimates
+    double loss        # h(z)
+    double objective   # f(w)
+    double value       # f_k(w), which adds the proximal term
 
 
 cdef class Iterates:
@@ -46,18 +47,9 @@ cdef class Iterates:
     cdef double* hessian
     cdef double trace       # of that
     cdef bint hessian_is_current
-    cdef double misfit      # of a predicted point: the share of its gap that comes from z != y
-    cdef bint exact_products  # False while g is only extrapolated
-    # The solution before the current one on a path.
-    cdef double* past_w
-    cdef double* past_z
-    cdef double* past_u
-    cdef double* past_g
 
-    cdef double* carry(self, const double* old, const idx* new_slot) except NULL
-    cdef void correlate_from(self, idx first, const double* u, double* g) noexcept nogil
-    cdef void predict(self, Tile tile) noexcept nogil
-    cdef void settle(self) noexcept nogil
+    cdef double* carry(self, const double* old, idx n_old, const idx[::1] kept) except NULL
+    cdef void multiply_from(self, idx first, const double* u, double* g) noexcept nogil
     cdef double rounding(self) noexcept nogil
     cdef void form_hessian(self) noexcept nogil
     cdef void add_hessian(self, Tile tile) noexcept nogil
@@ -68,8 +60,7 @@ cdef class Iterates:
     cdef void evaluate_conjugate(self, Dual* point) noexcept nogil
     cdef void add_conjugate(self, Tile tile) noexcept nogil
     cdef void take_conjugate(self, Dual* point, Sums sums) noexcept nogil
-    cdef double on_offset(self, Tile tile, const double* v) noexcept nogil
-    cdef void correlate(self, Dual* point) noexcept nogil
+    cdef void multiply_dual(self, Dual* point) noexcept nogil
     cdef void evaluate_psi(self, Dual* point) noexcept nogil
     cdef double estimate_gap(self) noexcept nogil
     cdef double stationarity(self) noexcept nogil

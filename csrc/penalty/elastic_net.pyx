@@ -9,12 +9,8 @@ from libc.string cimport memset
 from .active_set cimport ActiveSet
 from .block cimport Block
 from .loops cimport idx
-from .penalty cimport (
-    CURVED, FAINT, FLAT, LINEAR, OTHER, DualTerms, Penalty, Proximal, Shape, soft_threshold,
-)
-
-# An enclosed set takes the variables whose |g| is this share of its limit.
-cdef double NEAR = 0.8
+from .penalty cimport NEGLIGIBLE, DualTerms, Penalty, Proximal, no_dual_terms, soft_threshold
+from .tuning cimport NEAR_ENTERING
 
 cdef struct Term:
     double l1, l2, lower, upper
@@ -29,41 +25,15 @@ cdef inline double largest_gain(double excess, double l2, double room) noexcept 
     return room * (excess - l2 * room / 2) if l2 > 0 else room * excess
 
 
-cdef inline bint is_unbounded(const Term* term) noexcept nogil:
-    return term.upper == INFINITY and term.lower == -INFINITY
-
-
-cdef double least_penalty_at(idx K, const double* w, idx stride, double l1,
-                             double l2) noexcept nogil:
-    """The c nearest 0 that minimizes sum_k l1 |w_k - c| + l2 (w_k - c)^2 / 2: kink after kink."""
-    cdef double c = 0, total, signs, ties, above, below, pull, kink, x
-    cdef idx k, _kinks
-    for _kinks in range(K + 1):
-        total = signs = ties = 0
-        above, below = INFINITY, -INFINITY
-        for k in range(K):
-            x = w[k * stride]
-            total, signs, ties = total + (x - c), signs + (x > c) - (x < c), ties + (x == c)
-            above, below = min(above, x) if x > c else above, max(below, x) if x < c else below
-        pull = soft_threshold(l2 * total + l1 * signs, l1 * ties)
-        if pull == 0:
-            break
-        kink = above if pull > 0 else below
-        if l2 > 0 and (l1 == 0 or fabs(pull) < l2 * K * fabs(kink - c)):
-            return c + pull / (l2 * K)
-        c = kink
-    return c
-
-
 @cython.final
 cdef class ElasticNet(Penalty):
     cdef Term* terms
     cdef double* side      # the sign of each active variable's piece, or 0 if it has no kink
-    cdef uint8_t* stopped  # the variables that `confine` cut off
+    cdef uint8_t* clipped  # the variables that `project` cut off
 
     def __init__(self, Block block, idx K, const idx[::1] columns, const double[::1] l1,
                  const double[::1] l2, const double[::1] lower, const double[::1] upper,
-                 bint precondition):
+                 bint scales_metric):
         """`columns` says which feature each of the block's columns is, with -1 the intercept.
 
         The arrays are those of all features; None stands for no L2 term, or for no bound.
@@ -72,7 +42,7 @@ cdef class ElasticNet(Penalty):
         cdef Term term
         Penalty.__init__(self, block, K)
         self.terms = <Term*> self.arena.take(self.size * sizeof(Term))
-        self.side, self.stopped = self.arena.doubles(self.size), self.arena.flags(self.size)
+        self.side, self.clipped = self.arena.doubles(self.size), self.arena.flags(self.size)
         self.is_smooth = self.has_boxes = True
         for j in range(block.size):
             column = columns[j]
@@ -83,7 +53,7 @@ cdef class ElasticNet(Penalty):
                     term.lower, term.upper = lower[column], upper[column]
                 self.n_free += term.l1 == 0 and term.l2 == 0
                 self.is_smooth &= term.l1 == 0
-            if precondition:
+            if scales_metric:
                 term.metric = 1 / (term.norm * term.norm)
             for k in range(K):
                 self.terms[k * block.size + j] = term
@@ -95,6 +65,13 @@ cdef class ElasticNet(Penalty):
             result += fabs(w[j]) * (self.terms[j].l1 + self.terms[j].l2 * fabs(w[j]) / 2)
         return self.alpha * result
 
+    cdef bint is_feasible(self, const double* w) noexcept nogil:
+        cdef idx j
+        for j in range(self.size):
+            if not self.terms[j].lower <= w[j] <= self.terms[j].upper:
+                return False
+        return True
+
     cdef double squared_distance(self, const double* a, const double* b) noexcept nogil:
         cdef double result = 0
         cdef idx j
@@ -103,7 +80,7 @@ cdef class ElasticNet(Penalty):
                 result += (a[j] - b[j]) / self.terms[j].metric * (a[j] - b[j])
         return result
 
-    cdef double remeasure(self, const double* norms) noexcept nogil:
+    cdef double rescale_metric(self, const double* norms) noexcept nogil:
         cdef double norm, change = 1
         cdef idx j
         for j in range(self.size):
@@ -143,49 +120,50 @@ cdef class ElasticNet(Penalty):
         cdef Term* term = &self.terms[j]
         return (w != 0 or term.l1 == 0) and term.lower < w < term.upper
 
-    cdef int linearize(self, Proximal proximal, const double* g, const double* anchor,
-                       double* image, ActiveSet active) except -1 nogil:
+    cdef int linearize(self, Proximal proximal, const double* g, const double* iterate,
+                       double* w_plus, ActiveSet active) except -1 nogil:
         cdef const double* center = proximal.center
         cdef idx j, count = 0
         cdef double step, sign
         for j in range(self.size):
             step = proximal.sigma * self.terms[j].metric
-            if anchor != NULL and self.is_smooth_at(j, anchor[j]):
-                sign = copysign(1, anchor[j])
-                image[j] = self.branch(j, step, center[j], g[j], sign)
-            elif anchor != NULL and self.stopped[j]:
-                image[j] = anchor[j]
+            if iterate != NULL and self.is_smooth_at(j, iterate[j]):
+                sign = copysign(1, iterate[j])
+                w_plus[j] = self.branch(j, step, center[j], g[j], sign)
+            elif iterate != NULL and self.clipped[j]:
+                w_plus[j] = iterate[j]
                 continue
-            elif self.is_smooth_at(j, image[j]):
-                sign = copysign(1, image[j])
-            elif anchor != NULL and image[j] != anchor[j]:  # it would leap a whole piece
-                sign = copysign(1, anchor[j] if anchor[j] != 0 else image[j])
-                image[j] = self.branch(j, step, center[j], g[j], sign)
+            elif self.is_smooth_at(j, w_plus[j]):
+                sign = copysign(1, w_plus[j])
+            elif iterate != NULL and w_plus[j] != iterate[j]:  # it would cross a whole piece
+                sign = copysign(1, iterate[j] if iterate[j] != 0 else w_plus[j])
+                w_plus[j] = self.branch(j, step, center[j], g[j], sign)
             else:
                 continue
             active.variables[count] = j
             active.ridge[count] = 1 / step + self.alpha * self.terms[j].l2
-            active.has_edges[j] = self.terms[j].l1 > 0
+            active.has_kink[j] = self.terms[j].l1 > 0
             self.side[j] = sign if self.terms[j].l1 > 0 else 0
             count += 1
         active.size = count
 
-    cdef void enclose(self, Proximal proximal, const double* g, const double* anchor,
-                      double* image, ActiveSet active, double allowance) noexcept nogil:
+    cdef void describe_box(self, Proximal proximal, const double* g, const double* iterate,
+                           double* w_plus, ActiveSet active, double allowance) noexcept nogil:
         cdef idx j, at = 0
         cdef double step, l1_part = 0, weight_norm = 1, share = 2 * allowance / active.size
         cdef Term* term
         for j in range(self.size):
-            l1_part += self.terms[j].l1 * fabs(anchor[j])
-            weight_norm += self.terms[j].norm * fabs(anchor[j])
+            l1_part += self.terms[j].l1 * fabs(iterate[j])
+            weight_norm += self.terms[j].norm * fabs(iterate[j])
         for j in range(self.size):
             term, step = &self.terms[j], proximal.sigma * self.terms[j].metric
             if active.place[j] < 0:
-                if (anchor[j] != 0 or self.stopped[j] or fabs(g[j]) <= NEAR * self.alpha * term.l1
+                if (iterate[j] != 0 or self.clipped[j]
+                        or fabs(g[j]) <= NEAR_ENTERING * self.alpha * term.l1
                         or (term.upper if g[j] < 0 else term.lower) == 0):
                     continue
                 self.side[j] = -copysign(1, g[j])
-                image[j] = self.branch(j, step, proximal.center[j], g[j], self.side[j])
+                w_plus[j] = self.branch(j, step, proximal.center[j], g[j], self.side[j])
             active.variables[at], active.ridge[at] = j, 1 / step + self.alpha * term.l2
             active.lower[at] = 0 if self.side[j] > 0 else term.lower
             active.upper[at] = 0 if self.side[j] < 0 else term.upper
@@ -202,22 +180,22 @@ cdef class ElasticNet(Penalty):
             return 0
         return min(max(w, self.terms[j].lower), self.terms[j].upper)
 
-    cdef bint confine(self, ActiveSet active, double* w) noexcept nogil:
-        cdef bint any_stopped = False
+    cdef bint project(self, ActiveSet active, double* w) noexcept nogil:
+        cdef bint any_clipped = False
         cdef double confined
         cdef idx at, j
         for at in range(active.size):
             j = active.variables[at]
             confined = self.nearest(j, w[j], self.side[j])
-            self.stopped[j], w[j] = confined != w[j], confined
-            any_stopped |= self.stopped[j]
-        return any_stopped
+            self.clipped[j], w[j] = confined != w[j], confined
+            any_clipped |= self.clipped[j]
+        return any_clipped
 
-    cdef void release(self) noexcept nogil:
-        memset(self.stopped, 0, self.size)
+    cdef void forget_clipped(self) noexcept nogil:
+        memset(self.clipped, 0, self.size)
 
-    cdef void keep_feasible_part(self, ActiveSet active, const double* w,
-                                 double* change) noexcept nogil:
+    cdef void project_direction(self, ActiveSet active, const double* w,
+                                double* change) noexcept nogil:
         cdef idx at, j
         for at in range(active.size):
             j = active.variables[at]
@@ -240,23 +218,15 @@ cdef class ElasticNet(Penalty):
                                     copysign(1, before) if self.terms[j].l1 > 0 else 0)
             change[j] = 0 if w[j] == before + change[j] else w[j] - before - change[j]
 
-    cdef Shape shape(self, idx column) noexcept nogil:
+    cdef bint is_unconstrained(self, idx column) noexcept nogil:
         cdef Term* term = &self.terms[column]
-        if not is_unbounded(term):
-            return OTHER
-        return CURVED if term.l2 > 0 else LINEAR if term.l1 > 0 else FLAT
+        return term.l1 == term.l2 == 0 and term.upper == -term.lower == INFINITY
 
-    cdef double cheapest_shift(self, const double* w, idx column) noexcept nogil:
-        cdef Term* term = &self.terms[column]
-        if term.l1 == 0 and term.l2 == 0:  # any shift serves, and the mean is the tidiest
-            return least_penalty_at(self.K, w + column, self.n_columns, 0, 1)
-        return least_penalty_at(self.K, w + column, self.n_columns, term.l1, term.l2)
-
-    cdef inline bint is_faint(self, idx j, double objective) noexcept nogil:
+    cdef inline bint is_negligible(self, idx j, double objective) noexcept nogil:
         """Whether variable j is free, or has a penalty that the rounding of g would drown."""
         cdef Term* term = &self.terms[j]
-        return (self.alpha * term.l1 <= FAINT * objective * term.norm
-                and self.alpha * term.l2 <= FAINT * objective * term.norm * term.norm)
+        return (self.alpha * term.l1 <= NEGLIGIBLE * objective * term.norm
+                and self.alpha * term.l2 <= NEGLIGIBLE * objective * term.norm * term.norm)
 
     cdef inline double slack(self, idx j, double w, double g) noexcept nogil:
         """penalty(w) + penalty*(-g) + g w, the gap's term for a g that is past its limit."""
@@ -270,15 +240,15 @@ cdef class ElasticNet(Penalty):
 
     cdef inline bint needs_zero_gradient(self, idx j, double w, double g,
                                          double objective) noexcept nogil:
-        """Whether the penalty is faint, and ignoring it widens the gap less than g does."""
+        """Whether the penalty is negligible, and ignoring it widens the gap less than g does."""
         cdef Term* term = &self.terms[j]
         cdef double ignored = self.alpha * fabs(w) * (term.l1 + term.l2 * fabs(w) / 2)
-        return (self.is_faint(j, objective) and fabs(g) >= self.alpha * term.l1
-                and not self.slack(j, w, g) <= max(ignored, FAINT * objective))
+        return (self.is_negligible(j, objective) and fabs(g) >= self.alpha * term.l1
+                and not self.slack(j, w, g) <= max(ignored, NEGLIGIBLE * objective))
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:
-        cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0, 0, 0)
+        cdef DualTerms result = no_dual_terms(scale)
         cdef Term* term
         cdef double size, limit, room, slack
         cdef bint any_finite = False
@@ -287,7 +257,7 @@ cdef class ElasticNet(Penalty):
             term = &self.terms[j]
             size, limit = fabs(g[j]), self.alpha * term.l1
             result.weight_norm += term.norm * fabs(w[j])
-            if term.l1 == 0 and not self.is_faint(j, objective):
+            if term.l1 == 0 and not self.is_negligible(j, objective):
                 result.quadratic_price += term.norm * term.norm / (8 * self.alpha * term.l2)
             elif w[j] != 0 and term.l1 + term.l2 > 0:
                 result.linear_price += term.norm * fabs(w[j])
@@ -311,15 +281,15 @@ cdef class ElasticNet(Penalty):
                 result.conjugate += largest_gain(size - limit, self.alpha * term.l2, room)
         return result
 
-    cdef bint any_faint(self, idx first, double objective) noexcept nogil:
+    cdef bint any_negligible(self, idx first, double objective) noexcept nogil:
         cdef idx j
         for j in range(first, self.n_columns):
-            if self.is_faint(j, objective):
+            if self.is_negligible(j, objective):
                 return True
         return False
 
-    cdef idx list_unpaid(self, const double* w, const double* g, double objective,
-                         idx* out) noexcept nogil:
+    cdef idx list_equalities(self, const double* w, const double* g, double objective,
+                             idx* out) noexcept nogil:
         cdef idx j, count = 0
         for j in range(self.size):
             if self.needs_zero_gradient(j, w[j], g[j], objective):
@@ -328,13 +298,13 @@ cdef class ElasticNet(Penalty):
         return count
 
     cdef double squared_residual(self, idx first, const double* w, const double* g) noexcept nogil:
-        cdef double image, result = 0
+        cdef double w_plus, result = 0
         cdef Term* term
         cdef idx j, k
         for k in range(self.K):
             for j in range(k * self.n_columns + first, (k + 1) * self.n_columns):
                 term = &self.terms[j]
-                image = soft_threshold(w[j] - g[j], self.alpha * term.l1)
-                image = min(max(image / (1 + self.alpha * term.l2), term.lower), term.upper)
-                result += (w[j] - image) * (w[j] - image)
+                w_plus = soft_threshold(w[j] - g[j], self.alpha * term.l1)
+                w_plus = min(max(w_plus / (1 + self.alpha * term.l2), term.lower), term.upper)
+                result += (w[j] - w_plus) * (w[j] - w_plus)
         return result

@@ -68,13 +68,13 @@ cdef class ElasticNetLimits(Limits):
                             self.rise[column] if g < noise else INFINITY)
                 excess = fabs(g) + noise - limit
                 if excess > 0:
-                    batch.findings[3 * b] = min(batch.findings[3 * b], limit / (limit + excess))
-                    batch.findings[3 * b + 1] += (batch.alphas[b] * excess) ** 2
+                    batch.scales[b] = min(batch.scales[b], limit / (limit + excess))
+                    batch.violations[b] += (batch.alphas[b] * excess) ** 2
                     violated = True
         return violated
 
     cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
-                             double alpha, double reach, const double* spread, idx* out,
+                             double alpha, double reach, const double* norms, idx* out,
                              double* nearness) noexcept nogil:
         cdef const double* rise = self.rise
         cdef const double* fall = self.fall
@@ -92,5 +92,5 @@ cdef class ElasticNetLimits(Limits):
             j = out[k]
             limit = min(rise[j], fall[j])
             nearness[k] = (nearness[j] - (alpha - bar) * limit) / (
-                limit if spread == NULL else spread[j])
+                limit if norms == NULL else norms[j])
         return count

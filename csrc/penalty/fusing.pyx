@@ -1,6 +1,6 @@
 """The fused and the clustered lasso: a fusing norm of each class's coefficients.
 
-On a piece of the norm, each run of equal c_j is one unknown. A quick step takes the anchor's runs,
+On a piece of the norm, each run of equal c_j is one unknown. A quick step takes the iterate's runs,
 and splits them as steepest descent would. Runs merge again where the step makes them cross.
 """
 
@@ -107,8 +107,8 @@ cdef class FusingPenalty(Structured):
 
     cdef bint is_free(self, idx column, double objective) noexcept nogil:
         """The members pass their g on to each other, so that all are free or none is."""
-        return self.is_faint(column, objective) and (
-            self.factor[column] == 0 or self.is_faint(self.firmest, objective))
+        return self.is_negligible(column, objective) and (
+            self.factor[column] == 0 or self.is_negligible(self.firmest, objective))
 
     cdef void prox_of_norm(self, Proximal term, const double* g, double* out) noexcept nogil:
         """In a diagonal metric there is no closed form, so divide and conquer.
@@ -229,7 +229,7 @@ cdef class FusingPenalty(Structured):
 
     cdef void split_runs(self, Proximal term, idx k, const double* g, const double* w,
                          Piece piece) noexcept nogil:
-        """As steepest descent would, but for those that `confine` has just merged."""
+        """As steepest descent would, but for those that `project` has just merged."""
         cdef idx first = 0, stop, i
         cdef bint may_split
         self.fusing.slopes(piece, self.by_position)
@@ -237,67 +237,67 @@ cdef class FusingPenalty(Structured):
             stop = self.end_of_run(piece, first)
             may_split = piece.sign[first] == 0 or stop - first > 1
             for i in range(first, stop):
-                may_split &= not self.stopped[self.variable(k, piece.order[i])]
+                may_split &= not self.clipped[self.variable(k, piece.order[i])]
             if may_split:
                 self.find_descent(term, k, g, w, piece, first, stop)
                 self.cut_run(piece, first, stop)
             first = stop
 
-    cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef int linearize(self, Proximal term, const double* g, const double* iterate, double* w_plus,
                        ActiveSet active) except -1 nogil:
         cdef idx j, k
         active.make_room_for_sets()
         active.is_merged, active.n_sets = True, 0
-        self.prox_of_others(term, g, image)
+        self.prox_of_others(term, g, w_plus)
         for j in range(self.size):
             if self.ridge[j]:
                 active.label[j], active.share[j] = active.n_sets, 1
                 active.n_sets += 1
         for k in range(self.K):
-            self.linearize_class(term, k, g, anchor, image, active)
+            self.linearize_class(term, k, g, iterate, w_plus, active)
         self.list_active(active)
 
-    cdef void linearize_class(self, Proximal term, idx k, const double* g, const double* anchor,
-                              double* image, ActiveSet active) noexcept nogil:
+    cdef void linearize_class(self, Proximal term, idx k, const double* g, const double* iterate,
+                              double* w_plus, ActiveSet active) noexcept nogil:
         cdef Piece piece = self.of_class(self.latest, k)
         cdef double factor
         cdef idx i, j
-        if anchor == NULL:
-            self.find_runs(k, image, piece)
+        if iterate == NULL:
+            self.find_runs(k, w_plus, piece)
         else:
-            self.find_runs(k, anchor, piece)
-            self.split_runs(term, k, g, anchor, piece)
+            self.find_runs(k, iterate, piece)
+            self.split_runs(term, k, g, iterate, piece)
             self.fusing.slopes(piece, self.by_position)
         for i in range(self.n):
             j = self.variable(k, piece.order[i])
             factor = self.factor[self.slots[piece.order[i]]]
             if piece.sign[i] == 0:
-                image[j] = 0
+                w_plus[j] = 0
                 continue
             active.n_sets += piece.begins[i]
             active.label[j], active.share[j] = active.n_sets - 1, 1 / factor
             if piece.begins[i] and (i == self.n - 1 or piece.begins[i + 1]):
                 active.share[j] = 1
             self.ridge[j] = self.stiffness(term, j)
-            if anchor != NULL:
-                image[j] = anchor[j] - (self.slope(term, j, anchor[j], g[j])
-                                        + self.alpha * factor * self.by_position[i]) / self.ridge[j]
+            if iterate != NULL:
+                w_plus[j] = iterate[j] - (self.slope(term, j, iterate[j], g[j]) + (
+                    self.alpha * factor * self.by_position[i])) / self.ridge[j]
 
-    cdef bint project(self, Piece pieces, double* w, bint lets_cross, bint marks) noexcept nogil:
+    cdef bint level_runs(self, Piece pieces, double* w, bint lets_cross, bint marks) noexcept nogil:
         """Level each run, hold at 0 those that have changed sign, and merge those that crossed."""
-        cdef bint any_stopped = False
+        cdef bint any_clipped = False
         cdef Piece piece
         cdef idx k, number, i, j, n_runs
         for k in range(self.K):
             piece = self.of_class(pieces, k)
             n_runs = self.merge_runs(piece, self.scaled(k, w), lets_cross)
             for number in range(n_runs):
-                any_stopped |= self.runs[number].is_merged
+                any_clipped |= self.runs[number].is_merged
                 for i in range(self.runs[number].first, self.runs[number + 1].first):
                     j = self.slots[piece.order[i]]
                     w[k * self.n_columns + j] = self.runs[number].value / self.factor[j]
-                    self.stopped[k * self.n_columns + j] |= marks and self.runs[number].is_merged
-        return any_stopped
+                    self.clipped[k * self.n_columns + j] |= marks and self.runs[number].is_merged
+        return any_clipped
 
     cdef idx merge_runs(self, Piece piece, const double* c, bint lets_cross) noexcept nogil:
         cdef idx n_runs = 0, stop, slot
@@ -325,13 +325,13 @@ cdef class FusingPenalty(Structured):
         self.runs[n_runs].first = self.n
         return n_runs
 
-    cdef bint confine(self, ActiveSet _active, double* w) noexcept nogil:
+    cdef bint project(self, ActiveSet _active, double* w) noexcept nogil:
         """Runs may cross a weak kink at every other step. Those that cross back belong together."""
         self.may_cross = self.fusing.has_weak_kinks and not self.may_cross
-        return self.project(self.latest, w, self.may_cross, True)
+        return self.level_runs(self.latest, w, self.may_cross, True)
 
-    cdef void keep_feasible_part(self, ActiveSet _active, const double* _w,
-                                 double* _change) noexcept nogil:
+    cdef void project_direction(self, ActiveSet _active, const double* _w,
+                                double* _change) noexcept nogil:
         """Remember the piece, on which `move` will stay."""
         cdef idx n = self.K * self.n
         memcpy(self.first.order, self.latest.order, n * sizeof(idx))
@@ -344,7 +344,7 @@ cdef class FusingPenalty(Structured):
         cdef idx j
         for j in range(self.size):
             out[j] = w[j] + step * change[j]
-        self.project(self.first, out, False, False)
+        self.level_runs(self.first, out, False, False)
 
     cdef void extend(self, double* w, double* change) noexcept nogil:
         cdef idx j, k
@@ -353,6 +353,6 @@ cdef class FusingPenalty(Structured):
             self.find_runs(k, w, self.of_class(self.latest, k))
         for j in range(self.size):
             change[j] = w[j] = w[j] + change[j]
-        self.project(self.latest, w, self.fusing.has_weak_kinks, False)
+        self.level_runs(self.latest, w, self.fusing.has_weak_kinks, False)
         for j in range(self.size):
             change[j] = w[j] - change[j] if fabs(w[j] - change[j]) > TIE * fabs(w[j]) else 0

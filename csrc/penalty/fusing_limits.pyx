@@ -61,11 +61,11 @@ cdef class FusingLimits(Limits):
                 size = self.fusing.dual_norm(self.v) / alpha * (1 + 1e-14) + noise
                 if size <= 1:
                     continue
-                batch.findings[3 * b] = min(batch.findings[3 * b], 1 / size)
+                batch.scales[b] = min(batch.scales[b], 1 / size)
                 self.fusing.prox(self.v, alpha * max(1 - noise, 0), self.v)
                 for i in range(n):
                     if self.v[i] != 0 and not batch.taken[self.members[i]]:
-                        batch.findings[3 * b + 1] += max(
+                        batch.violations[b] += max(
                             (self.v[i] / self.inverse_factors[i]) ** 2, 1e-300)
                         self.moved[i] = 1
         for i in range(n):
@@ -74,7 +74,7 @@ cdef class FusingLimits(Limits):
         return count
 
     cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
-                             double alpha, double reach, const double* _spread, idx* out,
+                             double alpha, double reach, const double* _norms, idx* out,
                              double* nearness) noexcept nogil:
         cdef idx n = self.fusing.n, k, i, count = 0
         clear(n, self.moved)

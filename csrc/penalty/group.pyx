@@ -1,7 +1,7 @@
 """The sparse-group lasso: P(c) = l1_share |c|_1 + sum over groups of weight_G |c_G|_2.
 
 A group holds its columns' variables for all classes. Where it is not 0 its norm is smooth, with the
-Hessian (I - u u') weight / |c_G| for u = c_G / |c_G|: a diagonal, less one bend.
+Hessian (I - u u') weight / |c_G| for u = c_G / |c_G|: a diagonal, less a term of rank one.
 """
 
 cimport cython
@@ -118,56 +118,57 @@ cdef class GroupPenalty(Structured):
                 out[self.members[i]] = self.pulls[i] / self.factors[i] * (
                     t / (self.springs[i] * t + weight) if weight else 1 / self.springs[i])
 
-    cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef int linearize(self, Proximal term, const double* g, const double* iterate, double* w_plus,
                        ActiveSet active) except -1 nogil:
         cdef idx G, j
         active.make_room_for_sets()
-        active.is_bent, active.n_sets = True, 0
-        self.prox_of_others(term, g, image)
+        active.has_rank_one, active.n_sets = True, 0
+        self.prox_of_others(term, g, w_plus)
         for j in range(self.size):
-            active.label[j], active.has_edges[j] = -1, self.l1_share > 0
+            active.label[j], active.has_kink[j] = -1, self.l1_share > 0
         for G in range(self.n_groups):
-            self.linearize_group(term, G, g, anchor, image, active)
+            self.linearize_group(term, G, g, iterate, w_plus, active)
         self.list_active(active)
 
-    cdef void linearize_group(self, Proximal term, idx G, const double* g, const double* anchor,
-                              double* image, ActiveSet active) noexcept nogil:
-        cdef const double* at = image
-        if anchor != NULL:
-            at = anchor
+    cdef void linearize_group(self, Proximal term, idx G, const double* g, const double* iterate,
+                              double* w_plus, ActiveSet active) noexcept nogil:
+        cdef const double* at = w_plus
+        if iterate != NULL:
+            at = iterate
         cdef double weight = self.weights[G], t = self.length(G, at), pull = 0, reach = t
         cdef double w, factor, curve, spring, slack = 0
         cdef idx first = self.starts[G], stop = self.starts[G + 1], i, j
-        cdef bint may_enter = anchor != NULL
+        cdef bint may_enter = iterate != NULL
         if may_enter:
-            pull = self.measure_pulls(term, G, g, anchor)
+            pull = self.measure_pulls(term, G, g, iterate)
             for i in range(first, stop if t == 0 else 0):
-                may_enter &= not self.stopped[self.members[i]]
+                may_enter &= not self.clipped[self.members[i]]
         if t == 0 and not (may_enter and pull > weight):
             for i in range(first, stop):
-                image[self.members[i]] = self.heading[i] = self.side[i] = 0
+                w_plus[self.members[i]] = self.heading[i] = self.side[i] = 0
             return
-        if anchor != NULL:
+        if iterate != NULL:
             # An entering group has no length yet to set its curvature, so one is guessed.
             spring = self.loss_curvature(term, G) / self.alpha
             reach = 2 * (pull - weight) / spring if t == 0 else max(t, 1e-9 * weight / spring)
         curve = self.alpha * weight / reach
-        cdef bint follows_dual = anchor != NULL and t and self.is_in_line(G, anchor, t * pull)
+        cdef bint follows_dual = iterate != NULL and t and self.is_in_line(G, iterate, t * pull)
         for i in range(first, stop):
             j, factor = self.members[i], self.factors[i]
             w = t * self.pulls[i] / (pull * factor) if follows_dual else at[j]
             self.heading[i] = factor * w / t if t else self.pulls[i] / pull
             self.side[i] = copysign(self.l1_share > 0, w if w else self.pulls[i])
             if w == 0 and self.l1_share and not (
-                    may_enter and self.pulls[i] and not self.stopped[j]):
-                image[j] = 0
+                    may_enter and self.pulls[i] and not self.clipped[j]):
+                w_plus[j] = 0
                 continue
             spring = self.stiffness(term, j)
             self.ridge[j] = spring + curve * factor * factor
-            active.label[j], active.bend[j] = active.n_sets, sqrt(curve) * factor * self.heading[i]
+            active.label[j] = active.n_sets
+            active.rank_one[j] = sqrt(curve) * factor * self.heading[i]
             slack += self.heading[i] * self.heading[i] * spring / self.ridge[j]
-            if anchor != NULL:
-                image[j] = w - (self.slope(term, j, w, g[j]) + self.alpha * factor * (
+            if iterate != NULL:
+                w_plus[j] = w - (self.slope(term, j, w, g[j]) + self.alpha * factor * (
                     self.l1_share * self.side[i] + weight * self.heading[i])) / self.ridge[j]
         active.level[active.n_sets], active.slack[active.n_sets] = sqrt(curve) * t, slack
         active.n_sets += 1
@@ -193,9 +194,9 @@ cdef class GroupPenalty(Structured):
                       + self.stiffness(term, j) / self.factors[i] / self.factors[i])
         return total / (self.starts[G + 1] - self.starts[G])
 
-    cdef bint confine(self, ActiveSet _active, double* w) noexcept nogil:
+    cdef bint project(self, ActiveSet _active, double* w) noexcept nogil:
         """A group stops at 0 once it has turned by a right angle."""
-        cdef bint any_stopped = False, turned, stops
+        cdef bint any_clipped = False, turned, stops
         cdef double along
         cdef idx G, i, j
         for G in range(self.n_groups):
@@ -208,11 +209,11 @@ cdef class GroupPenalty(Structured):
                 j = self.members[i]
                 stops = w[j] != 0 and (turned or w[j] * self.side[i] < 0)
                 if stops:
-                    w[j], self.stopped[j], any_stopped = 0, True, True
-        return any_stopped
+                    w[j], self.clipped[j], any_clipped = 0, True, True
+        return any_clipped
 
-    cdef void keep_feasible_part(self, ActiveSet _active, const double* w,
-                                 double* change) noexcept nogil:
+    cdef void project_direction(self, ActiveSet _active, const double* w,
+                                double* change) noexcept nogil:
         cdef double along
         cdef idx G, i, j
         for G in range(self.n_groups):

@@ -107,15 +107,15 @@ cdef class GroupLimits(Limits):
                     count += 1
             excess = excess_norm(count, self.gathered, self.l1_share) - self.weights[G]
             if excess > 0:
-                batch.findings[3 * b] = min(batch.findings[3 * b], (1 - 1e-15) / group_dual_norm(
+                batch.scales[b] = min(batch.scales[b], (1 - 1e-15) / group_dual_norm(
                     count, self.gathered, self.l1_share, self.weights[G]))
-                batch.findings[3 * b + 1] += max(
+                batch.violations[b] += max(
                     (batch.alphas[b] * excess / self.inverse_factors[self.starts[G]]) ** 2, 1e-300)
                 violated = True
         return violated
 
     cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
-                             double alpha, double reach, const double* _spread, idx* out,
+                             double alpha, double reach, const double* _norms, idx* out,
                              double* nearness) noexcept nogil:
         cdef idx G, i, size, count = 0
         cdef double bar = reach * alpha, share

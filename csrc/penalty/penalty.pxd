@@ -9,7 +9,7 @@ from .memory cimport Arena
 # A penalty below this share of the objective, for each unit of margin, is treated as none in the
 # dual point. The bound stays true, and loses about that share.
 cdef extern from *:
-    const double FAINT "1e-11"
+    const double NEGLIGIBLE "1e-11"
 
 cdef struct DualTerms:
     double scale          # u times this is feasible for every variable that is not free
@@ -19,12 +19,6 @@ cdef struct DualTerms:
     double weight_norm    # sum_j norm_j |w_j|
     # Moving each g_j by r norm_j costs the gap about r times the first, and r^2 times the second.
     double linear_price, quadratic_price
-
-cdef enum Shape:
-    FLAT    # no penalty and no bound
-    LINEAR  # piecewise linear, with no bound
-    CURVED  # any other with a `cheapest_shift`
-    OTHER
 
 cdef struct Proximal:     # the term |w - center|_M^2 / (2 sigma)
     double* center
@@ -39,7 +33,13 @@ cdef struct Batch:        # dual points for several alphas, and their products w
     const double* peak       # the largest |product| / alpha of each
     const double* noise      # the rounding of that
     const uint8_t* taken     # over all features: those of the working set
-    double* findings         # (size, 3): see `Screen.inspect`
+    double* scales           # for each dual point: see `Screen.inspect`
+    double* violations
+
+
+cdef inline DualTerms no_dual_terms(double scale) noexcept nogil:
+    return DualTerms(scale=scale, conjugate=0, free_residual=0, free_product=0, weight_norm=0,
+                     linear_price=0, quadratic_price=0)
 
 
 cdef inline double soft_threshold(double x, double threshold) noexcept nogil:
@@ -57,27 +57,28 @@ cdef class Penalty:
     cdef Block block
 
     cdef double value(self, const double* w) noexcept nogil
+    cdef bint is_feasible(self, const double* w) noexcept nogil
     cdef double prox(self, Proximal term, const double* g, double* out) noexcept nogil
     cdef double squared_distance(self, const double* a, const double* b) noexcept nogil
-    cdef double remeasure(self, const double* norms) noexcept nogil
-    cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef double rescale_metric(self, const double* norms) noexcept nogil
+    cdef int linearize(self, Proximal term, const double* g, const double* iterate, double* w_plus,
                        ActiveSet active) except -1 nogil
-    cdef void enclose(self, Proximal term, const double* g, const double* anchor, double* image,
-                      ActiveSet active, double allowance) noexcept nogil
-    cdef bint confine(self, ActiveSet active, double* w) noexcept nogil
-    cdef void release(self) noexcept nogil
-    cdef void keep_feasible_part(self, ActiveSet active, const double* w,
-                                 double* change) noexcept nogil
+    cdef void describe_box(self, Proximal term, const double* g, const double* iterate,
+                           double* w_plus, ActiveSet active, double allowance) noexcept nogil
+    cdef bint project(self, ActiveSet active, double* w) noexcept nogil
+    cdef void forget_clipped(self) noexcept nogil
+    cdef void project_direction(self, ActiveSet active, const double* w,
+                                double* change) noexcept nogil
     cdef void move(self, const double* w, double step, const double* change,
                    double* out) noexcept nogil
     cdef void extend(self, double* w, double* change) noexcept nogil
-    cdef Shape shape(self, idx column) noexcept nogil
-    cdef double cheapest_shift(self, const double* w, idx column) noexcept nogil
+    cdef bint is_unconstrained(self, idx column) noexcept nogil
+    cdef void center_classes(self, double* w) noexcept nogil
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil
-    cdef bint any_faint(self, idx first, double objective) noexcept nogil
-    cdef idx list_unpaid(self, const double* w, const double* g, double objective,
-                         idx* out) noexcept nogil
+    cdef bint any_negligible(self, idx first, double objective) noexcept nogil
+    cdef idx list_equalities(self, const double* w, const double* g, double objective,
+                             idx* out) noexcept nogil
     cdef double squared_residual(self, idx first, const double* w, const double* g) noexcept nogil
 
 
@@ -88,7 +89,7 @@ cdef class Limits:
     cdef idx list_uncertain(self, const double* bound, idx* out) noexcept nogil
     cdef idx list_violators(self, Batch* batch, idx* out) noexcept nogil
     cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
-                             double alpha, double reach, const double* spread, idx* out,
+                             double alpha, double reach, const double* norms, idx* out,
                              double* nearness) noexcept nogil
 
 

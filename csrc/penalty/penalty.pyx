@@ -39,7 +39,11 @@ cdef class Penalty:
     # The prox.
 
     cdef double value(self, const double* w) noexcept nogil:
-        """The penalty at w."""
+        """The penalty at w, which must be feasible."""
+
+    cdef bint is_feasible(self, const double* _w) noexcept nogil:
+        """Whether w is within the bounds."""
+        return True
 
     cdef double prox(self, Proximal term, const double* g, double* out) noexcept nogil:
         """out = w+ = prox(center - sigma g). Returns this part of psi, which is
@@ -52,36 +56,36 @@ cdef class Penalty:
     cdef double squared_distance(self, const double* a, const double* b) noexcept nogil:
         """|a - b|_M^2"""
 
-    cdef double remeasure(self, const double* norms) noexcept nogil:
+    cdef double rescale_metric(self, const double* norms) noexcept nogil:
         """Base M on these norms of the columns. Returns the largest factor by which one changed."""
 
     # Newton's columns. The penalty is smooth on pieces, and a Newton system holds on one of them.
 
-    cdef int linearize(self, Proximal term, const double* g, const double* anchor, double* image,
+    cdef int linearize(self, Proximal term, const double* g, const double* iterate, double* w_plus,
                        ActiveSet active) except -1 nogil:
         """Write the Jacobian of the prox in g into `active`, as -R^-1 on the active set.
 
-        `image` comes in as the prox, unless there is an anchor and the pieces are no boxes.
-        Given an `anchor`, the piece is the anchor's as far as that can move, what `confine` has
-        stopped stays stopped, and `image` follows.
+        `w_plus` comes in as the prox, unless there is an iterate and the pieces are no boxes.
+        Given an `iterate`, the piece is the iterate's as far as that can move, what `project` has
+        clipped stays clipped, and `w_plus` follows.
         """
 
-    cdef void enclose(self, Proximal term, const double* g, const double* anchor, double* image,
-                      ActiveSet active, double allowance) noexcept nogil:
+    cdef void describe_box(self, Proximal term, const double* g, const double* iterate,
+                           double* w_plus, ActiveSet active, double allowance) noexcept nogil:
         """Describe the latest piece as a box, for a solver that can stay inside one.
 
         Variables that are near entering join the set, which must have been indexed. Residuals
         within the tolerances cost the gap about `allowance`. Only if it `has_boxes`.
         """
 
-    cdef bint confine(self, ActiveSet active, double* w) noexcept nogil:
+    cdef bint project(self, ActiveSet active, double* w) noexcept nogil:
         """Stop w at the edges of the latest piece, and say if that moved it."""
 
-    cdef void release(self) noexcept nogil:
-        """Forget what `confine` has stopped."""
+    cdef void forget_clipped(self) noexcept nogil:
+        """Forget what `project` has clipped."""
 
-    cdef void keep_feasible_part(self, ActiveSet active, const double* w,
-                                 double* change) noexcept nogil:
+    cdef void project_direction(self, ActiveSet active, const double* w,
+                                double* change) noexcept nogil:
         """Drop the part of a change of w that would leave the latest piece at once."""
 
     cdef void move(self, const double* w, double step, const double* change,
@@ -91,13 +95,22 @@ cdef class Penalty:
     cdef void extend(self, double* w, double* change) noexcept nogil:
         """Add the change, keeping w on its own piece. What that cut off is left in `change`."""
 
-    # What a loss with flat directions needs to know of a column.
+    # The softmax is blind to a constant that is added to every class of a column.
 
-    cdef Shape shape(self, idx column) noexcept nogil:
-        """How the penalty changes when all classes of the column move alike."""
+    cdef bint is_unconstrained(self, idx column) noexcept nogil:
+        """Whether the column has no penalty and no bound, so that nothing fixes its constant."""
 
-    cdef double cheapest_shift(self, const double* w, idx column) noexcept nogil:
-        """The c nearest 0 whose subtraction from all its classes leaves the least penalty."""
+    cdef void center_classes(self, double* w) noexcept nogil:
+        """Make the coefficients of each such column sum to 0."""
+        cdef idx n = self.n_columns, j, k
+        cdef double mean
+        for j in range(n if self.K > 1 else 0):
+            if self.is_unconstrained(j):
+                mean = 0
+                for k in range(self.K):
+                    mean += w[k * n + j] / self.K
+                for k in range(self.K):
+                    w[k * n + j] -= mean
 
     # Dual feasibility.
 
@@ -105,12 +118,12 @@ cdef class Penalty:
                               double scale) noexcept nogil:
         """What the penalty adds to the dual objective, at a factor on u of at most `scale`."""
 
-    cdef bint any_faint(self, idx first, double objective) noexcept nogil:
+    cdef bint any_negligible(self, idx first, double objective) noexcept nogil:
         """Whether a column from `first` on has no penalty, or one that rounding would drown."""
 
-    cdef idx list_unpaid(self, const double* w, const double* g, double objective,
-                         idx* out) noexcept nogil:
-        """The variables whose g must be 0, as the penalty is too faint to pay for it."""
+    cdef idx list_equalities(self, const double* w, const double* g, double objective,
+                             idx* out) noexcept nogil:
+        """The variables whose g must be 0, as the penalty is too negligible to pay for it."""
 
     cdef double squared_residual(self, idx first, const double* w, const double* g) noexcept nogil:
         """|w - prox(w - g)|^2 over the columns from `first` on, for R_kkt."""
@@ -126,15 +139,15 @@ cdef class Limits:
         """The features that must be read, given that |g_j| / alpha <= bound[j] in every class."""
 
     cdef idx list_violators(self, Batch* batch, idx* out) noexcept nogil:
-        """The features not taken that break their limits. Lowers and adds to the findings."""
+        """The features not taken that break their limits. Updates `scales` and `violations`."""
 
     cdef idx list_candidates(self, const double* gradient, const double* slope, double step,
-                             double alpha, double reach, const double* spread, idx* out,
+                             double alpha, double reach, const double* norms, idx* out,
                              double* nearness) noexcept nogil:
         """The features that would enter at reach alpha, were g = gradient + step slope.
 
         Each gets its nearness to entering at alpha: its excess over the limit as a share of that,
-        or as a distance of dual points if the columns' `spread` is given.
+        or as a distance of dual points if the columns' `norms` is given.
         """
 
 

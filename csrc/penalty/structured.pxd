@@ -12,7 +12,7 @@ cdef class Structured(Penalty):
     cdef double* norm
     cdef double* metric    # its sigma over the common one
     # For each variable:
-    cdef uint8_t* stopped  # whether `confine` has cut it off
+    cdef uint8_t* clipped  # whether `project` has cut it off
     cdef double* ridge     # in the Newton system, and 0 off the active set
     cdef double* vector
 
@@ -23,5 +23,5 @@ cdef class Structured(Penalty):
     cdef void list_active(self, ActiveSet active) noexcept nogil
     cdef double slope(self, Proximal term, idx j, double w, double g) noexcept nogil
     cdef double stiffness(self, Proximal term, idx j) noexcept nogil
-    cdef bint is_faint(self, idx column, double objective) noexcept nogil
+    cdef bint is_negligible(self, idx column, double objective) noexcept nogil
     cdef bint is_free(self, idx column, double objective) noexcept nogil

@@ -12,7 +12,7 @@ from libc.string cimport memset
 from .active_set cimport ActiveSet
 from .block cimport Block
 from .loops cimport idx
-from .penalty cimport FAINT, FLAT, OTHER, DualTerms, Penalty, Proximal, Shape
+from .penalty cimport NEGLIGIBLE, DualTerms, Penalty, Proximal, no_dual_terms
 
 
 cdef class Structured(Penalty):
@@ -23,7 +23,7 @@ cdef class Structured(Penalty):
         Penalty.__init__(self, block, K)
         self.factor, self.l2 = self.arena.zeros(n), self.arena.zeros(n)
         self.norm, self.metric = self.arena.doubles(n), self.arena.doubles(n)
-        self.stopped, self.vector = self.arena.flags(self.size), self.arena.doubles(self.size)
+        self.clipped, self.vector = self.arena.flags(self.size), self.arena.doubles(self.size)
         self.ridge = self.arena.doubles(self.size)
         for j in range(n):
             self.norm[j] = block.columns[j].norm
@@ -99,7 +99,7 @@ cdef class Structured(Penalty):
                 result += change / self.metric[j] * change
         return result
 
-    cdef double remeasure(self, const double* norms) noexcept nogil:
+    cdef double rescale_metric(self, const double* norms) noexcept nogil:
         cdef double change = 1
         cdef idx j
         for j in range(self.n_columns):
@@ -108,32 +108,25 @@ cdef class Structured(Penalty):
                 self.norm[j], self.metric[j] = norms[j], 1 / (norms[j] * norms[j])
         return change
 
-    cdef void release(self) noexcept nogil:
-        memset(self.stopped, 0, self.size)
+    cdef void forget_clipped(self) noexcept nogil:
+        memset(self.clipped, 0, self.size)
 
-    cdef Shape shape(self, idx column) noexcept nogil:
-        return FLAT if self.factor[column] == 0 and self.l2[column] == 0 else OTHER
+    cdef bint is_unconstrained(self, idx column) noexcept nogil:
+        return self.factor[column] == 0 and self.l2[column] == 0
 
-    cdef double cheapest_shift(self, const double* w, idx column) noexcept nogil:
-        cdef double total = 0
-        cdef idx k
-        for k in range(self.K):
-            total += w[k * self.n_columns + column]
-        return total / self.K
-
-    cdef bint is_faint(self, idx column, double objective) noexcept nogil:
+    cdef bint is_negligible(self, idx column, double objective) noexcept nogil:
         """Whether the column has no penalty, or one that the rounding of its g would drown."""
-        cdef double noise = FAINT * objective * self.norm[column]
+        cdef double noise = NEGLIGIBLE * objective * self.norm[column]
         return (self.alpha * self.factor[column] <= noise
                 and self.alpha * self.l2[column] <= noise * self.norm[column])
 
     cdef bint is_free(self, idx column, double objective) noexcept nogil:
         """Whether the dual point is to have g_j = 0."""
-        return self.is_faint(column, objective)
+        return self.is_negligible(column, objective)
 
     cdef DualTerms dual_terms(self, const double* w, const double* g, double objective,
                               double scale) noexcept nogil:
-        cdef DualTerms result = DualTerms(scale, 0, 0, 0, 0, 0, 0)
+        cdef DualTerms result = no_dual_terms(scale)
         cdef idx j, k, column
         cdef double l2
         for k in range(self.K):
@@ -156,15 +149,15 @@ cdef class Structured(Penalty):
         result.conjugate *= result.scale * result.scale
         return result
 
-    cdef bint any_faint(self, idx first, double objective) noexcept nogil:
+    cdef bint any_negligible(self, idx first, double objective) noexcept nogil:
         cdef idx j
         for j in range(first, self.n_columns):
             if self.is_free(j, objective):
                 return True
         return False
 
-    cdef idx list_unpaid(self, const double* _w, const double* _g, double objective,
-                         idx* out) noexcept nogil:
+    cdef idx list_equalities(self, const double* _w, const double* _g, double objective,
+                             idx* out) noexcept nogil:
         cdef idx j, count = 0
         for j in range(self.size):
             if self.is_free(j % self.n_columns, objective):

@@ -2,136 +2,183 @@
 
     -h*(u) + u.offset - penalty*(-A'u).
 
-Nothing here trusts the solver that found u, so it serves any inner solver of the sieve.
+It is given coefficients and dual points, and believes nothing about them. It forms both sides of
+the gap from X's columns in float64, so it serves any inner solver of the sieve.
 """
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint8_t
 
 from .active_set cimport ActiveSet
 from .block cimport Block
-from .goal cimport Goal, Step
-from .loops cimport idx, simd
+from .loops cimport PANEL_WIDTH, idx, simd
 from .loss cimport Loss
 from .memory cimport Arena, clear
 from .penalty cimport DualTerms, Penalty, relative_kkt
-from .system cimport AUTO, WOODBURY, NewtonSystem
+from .solver cimport EXACT, Step
+from .system cimport NewtonSystem
+from .tiles cimport shared_copy
+
+import numpy as np
+
+from .methods import newton_system
 
 # The rounding of the margins costs a product to bound, and is left out where it is below this.
-cdef double NEGLIGIBLE = 1e-12
+cdef double UNSEEN_ROUNDING = 1e-12
 
 
 @cython.final
 cdef class Certifier:
+    """Judges a batch of points. The caller constructs it, and then calls `repair` and `bound`."""
+
     cdef Loss loss
     cdef Block block
     cdef Penalty penalty
-    cdef const double[::1] offset
-    cdef bint intercept
-    cdef idx largest_gram
+    cdef const double[::1] offset, alphas
+    cdef const double[:, ::1] coefs
+    cdef double[:, ::1] duals
+    cdef const uint8_t[::1] separated
     cdef Arena arena
-    cdef idx* unpaid
-    # The pairs of a class and a sample that free columns separate. Their u must be exactly 0.
-    cdef public const uint8_t[::1] separated
+    cdef idx* equalities
+    cdef double* values  # the objectives
+    # For each point. A scale is the factor that makes its dual point feasible.
+    cdef readonly object objectives, gaps, scales, kkts
 
-    def __init__(self, Loss loss, const double[::1] offset, bint intercept, Block block,
-                 Penalty penalty, idx largest_gram):
-        self.loss, self.offset, self.intercept = loss, offset, intercept
-        self.block, self.penalty, self.largest_gram = block, penalty, largest_gram
-        self.arena, self.separated = Arena(), None
-        self.unpaid = self.arena.indices(penalty.size)
+    def __init__(self, Loss loss, const double[::1] offset, Block block, Penalty penalty,
+                 const uint8_t[::1] separated, const double[::1] alphas,
+                 const double[:, ::1] coefs, double[:, ::1] duals):
+        """`separated` marks pairs of a class and a sample whose u must be exactly 0."""
+        self.loss, self.offset, self.block, self.penalty = loss, offset, block, penalty
+        self.separated, self.alphas, self.coefs, self.duals = separated, alphas, coefs, duals
+        self.arena = Arena()
+        self.equalities = self.arena.indices(penalty.size)
+        self.objectives, self.gaps, self.scales, self.kkts = np.empty((4, alphas.shape[0]))
+        cdef double[::1] values = self.objectives
+        self.values = &values[0]
+        self.evaluate()
+
+    cdef inline const double* point(self, idx b) noexcept nogil:
+        """The coefficients of point b, at whose alpha this puts the penalty."""
+        self.penalty.alpha = self.alphas[b]
+        return &self.coefs[b, 0] if self.penalty.size else NULL
+
+    cdef int evaluate(self) except -1:
+        """The objectives. Several points share one read of the columns."""
+        cdef idx size = self.loss.size, n_points = self.alphas.shape[0], first = 0, count, b
+        cdef idx width = max(1, min(n_points, PANEL_WIDTH // self.loss.K))
+        cdef Arena arena = Arena()
+        cdef double* z = arena.doubles(width * size)
+        cdef const double* offset = NULL
+        if self.offset is not None:
+            offset = &self.offset[0]
+        cdef const double* w
+        cdef double objective
+        cdef bint is_defined
+        with nogil:
+            while first < n_points:
+                count = min(width, n_points - first)
+                for b in range(count):
+                    shared_copy(self.loss.team, size, offset, z + b * size)
+                self.block.combine_all(self.point(first), count * self.loss.K, z)
+                for b in range(first, first + count):
+                    w = self.point(b)
+                    objective = self.loss.total(z + (b - first) * size) + self.penalty.value(w)
+                    is_defined = self.penalty.is_feasible(w) and objective >= 0  # and so no NaN
+                    self.values[b] = objective if is_defined else INFINITY
+                    self.loss.enforce_equalities(&self.duals[b, 0])
+                first += count
 
     cdef double imbalance(self, const double* w, const double* u, const double* g,
                           double objective) noexcept nogil:
         """The largest g_j that should be 0, over the worst rounding of that product."""
         cdef idx n = self.block.size, at, j
         cdef double worst = 0, rounding
-        for at in range(self.penalty.list_unpaid(w, g, objective, self.unpaid)):
-            j = self.unpaid[at]
+        for at in range(self.penalty.list_equalities(w, g, objective, self.equalities)):
+            j = self.equalities[at]
             if g[j] != 0:
                 rounding = DBL_EPSILON * (64 + self.loss.m / 2) * self.block.absolute_dot(
                     j % n, u + j // n * self.loss.m)
                 worst = max(worst, fabs(g[j]) / rounding)
         return worst
 
-    def repair(self, const double[::1] alphas, const double[::1] objectives,
-               const double[:, ::1] coefs, double[:, ::1] duals):
+    def repair(self, idx largest_gram):
         """Move each dual point a little, so that it is orthogonal to the free columns.
 
         False if that failed for one, as it does where they separate the classes.
         """
-        cdef Arena arena = Arena()
-        cdef double* spare = arena.doubles(self.loss.K * (self.loss.K + 1))
-        cdef double alpha = self.penalty.alpha
+        cdef double* spare = self.arena.doubles(self.loss.K * (self.loss.K + 1))
         cdef double least = 1 - (1e-3 if self.penalty.is_smooth else 1e-5)
-        cdef bint repaired = True, any_faint
+        cdef bint repaired = True, intercept = self.block.intercept
+        cdef const double* w
+        cdef double* u
         cdef idx b
-        for b in range(duals.shape[0]):
-            self.penalty.alpha = alphas[b]
-            any_faint = self.penalty.any_faint(self.intercept, objectives[b])
-            if not any_faint and (not self.intercept
-                                  or self.loss.balance(&duals[b, 0], least, spare)):
-                continue
-            if not self.project(&coefs[b, 0], &duals[b, 0], objectives[b]):
+        with nogil:
+            for b in range(self.alphas.shape[0]):
+                w, u = self.point(b), &self.duals[b, 0]
+                if not self.penalty.any_negligible(intercept, self.values[b]) and (
+                        not intercept or self.loss.balance(u, least, spare)):
+                    continue
+                with gil:
+                    if self.project(w, u, self.values[b], largest_gram):
+                        continue
                 repaired = False
-                if self.intercept:  # the screen's bounds need this much
-                    self.loss.balance(&duals[b, 0], 0, spare)
-        self.penalty.alpha = alpha
+                if intercept:  # the screen's bounds need this much
+                    self.loss.balance(u, 0, spare)
         return repaired
 
-    cdef bint project(self, const double* w, double* u, double objective) except -1:
+    cdef bint project(self, const double* w, double* u, double objective,
+                      idx largest_gram) except -1:
         """The nearest such point in the metric of h*: Newton steps at a sigma near infinity."""
         cdef Loss loss = self.loss
         cdef Arena arena = Arena()
-        cdef NewtonSystem system = NewtonSystem(loss, AUTO, self.largest_gram)
-        cdef Goal goal = Goal()
+        cdef NewtonSystem system = newton_system(loss, "auto", largest_gram)
         cdef ActiveSet constrained = system.active
         cdef idx n = self.penalty.size, j, _attempt
         cdef double* prob = arena.doubles(loss.n_probabilities)
-        cdef double* zero = arena.zeros(loss.size)
-        cdef double* z = arena.doubles(loss.size)
-        cdef double* d = arena.doubles(loss.size)
         cdef double* g = arena.doubles(n)
-        cdef double* x = arena.doubles(n)
-        cdef double* image = arena.doubles(n)
+        cdef double* w_plus = arena.doubles(n)
         cdef uint8_t* held = arena.flags(n)
         cdef double* hessian = arena.doubles(loss.hessian_size)
-        cdef Step step = Step(zero, image, x, z, d, arena.doubles(loss.size), hessian, 1, NULL,
-                              False, 0, 1)
-        system.load(self.block, NULL)
-        cdef idx capacity = system.gram.limit
+        cdef Step step = Step(
+            y=arena.zeros(loss.size), w_plus=w_plus, hessian=hessian, trace=1, x=arena.doubles(n),
+            z=arena.doubles(loss.size), d=arena.doubles(loss.size), spare=arena.doubles(loss.size),
+            accuracy=EXACT, objective=1, allowance=0, factor_uses=1, offers_box=False)
         cdef double ridge
-        if self.separated is not None:
-            loss.silence(u, &self.separated[0])
-        loss.from_dual(u, prob)
+        system.load(self.block, NULL)
         with nogil:
+            self.zero_separated(u)
+            loss.from_dual(u, prob)
             for _attempt in range(30):
-                loss.gradient(loss.whole, prob, z, u)
-                if self.separated is not None:
-                    loss.silence(u, &self.separated[0])
+                loss.gradient(loss.whole, prob, step.z, u)
+                self.zero_separated(u)
                 self.block.dots(self.block.every, self.block.size, u, loss.K, g)
                 if self.imbalance(w, u, g, objective) <= 0.25:
                     return True
                 loss.hessian(loss.whole, prob, hessian)
                 constrained.size = 0
-                for j in range(self.penalty.list_unpaid(w, g, objective, self.unpaid)):
-                    held[self.unpaid[j]] = True
+                for j in range(self.penalty.list_equalities(w, g, objective, self.equalities)):
+                    held[self.equalities[j]] = True
                 for j in range(n):
                     if held[j]:
                         constrained.variables[constrained.size] = j
                         ridge = 1e-300 + 1e-14 * self.block.weighted_square(
                             j % self.block.size, hessian + j // self.block.size * loss.m)
-                        constrained.ridge[constrained.size], image[j] = ridge, -g[j] / ridge
+                        constrained.ridge[constrained.size], w_plus[j] = ridge, -g[j] / ridge
                         constrained.size += 1
-                system.method = WOODBURY if constrained.size <= capacity else AUTO
-                clear(n, x)
-                clear(loss.size, z)
-                if not system.solve(&step, goal) >= 0:
+                clear(n, step.x)
+                clear(loss.size, step.z)
+                system.choose(&step)
+                if not system.solve(&step):
                     break
-                loss.move(loss.whole, prob, 1, d, prob)
+                loss.move(loss.whole, prob, 1, step.d, prob)
         return False
+
+    cdef void zero_separated(self, double* u) noexcept nogil:
+        if self.separated is not None:
+            self.loss.zero_pairs(u, &self.separated[0])
+            self.loss.enforce_equalities(u)
 
     cdef double widen(self, double gap, const double* w, const double* u, double objective,
                       bint may_cancel) noexcept nogil:
@@ -151,43 +198,39 @@ cdef class Certifier:
                     margins += size * self.block.absolute_dot(j, u + k * self.loss.m)
         return min((sqrt(gap + margins / objective) + shift) ** 2, 1)
 
-    def widened(self, double gap, const double[::1] w, const double[::1] u, double objective):
-        return self.widen(gap, &w[0], &u[0], objective, True) if self.penalty.size else gap
+    def widened(self, double gap):
+        """A gap of the first point that was proven elsewhere."""
+        return self.widen(gap, self.point(0), &self.duals[0, 0], self.values[0], True)
 
-    def bound(self, const double[::1] alphas, const double[::1] objectives,
-              const double[:, ::1] coefs, double[:, ::1] duals, const double[:, ::1] findings,
-              double[:, ::1] out):
-        """Prove a lower bound with each repaired dual point, given the screen's findings.
-
-        Row b of `out` gets the relative gap, the factor that makes duals[b] feasible, and R_kkt1.
-        """
+    def bound(self, const double[::1] scales, const double[::1] violations,
+              const double[::1] squares):
+        """Find the gaps, given what `Screen.inspect` says of the columns outside the block."""
         cdef idx n = self.penalty.size, size = self.loss.size, b
-        cdef Arena arena = Arena()
-        cdef double* products = arena.doubles(duals.shape[0] * n)
-        cdef double alpha = self.penalty.alpha, bound, shift
+        cdef double* products = self.arena.doubles(self.alphas.shape[0] * n)
+        cdef double objective, bound, shift, gap
         cdef const double* w
-        cdef double* u
+        cdef const double* g
+        cdef const double* u
+        cdef double[::1] gaps = self.gaps, factors = self.scales, kkts = self.kkts
         cdef DualTerms terms
-        cdef bint may_cancel
         with nogil:
-            self.block.dots(self.block.every, self.block.size, &duals[0, 0],
-                            duals.shape[0] * self.loss.K, products)
-            for b in range(duals.shape[0]):
-                w, u = &coefs[b, 0] if n else NULL, &duals[b, 0]
-                self.penalty.alpha = alphas[b]
-                terms = self.penalty.dual_terms(w, products + b * n, objectives[b], findings[b, 0])
+            self.block.dots(self.block.every, self.block.size, &self.duals[0, 0],
+                            self.alphas.shape[0] * self.loss.K, products)
+            for b in range(self.alphas.shape[0]):
+                w, u, g = self.point(b), &self.duals[b, 0], products + b * n
+                objective, gap = self.values[b], 1
+                terms = self.penalty.dual_terms(w, g, objective, scales[b])
                 shift = 0 if self.offset is None else simd.dot(size, u, &self.offset[0])
                 bound = (terms.scale * (shift - fabs(terms.free_product))
                          - self.loss.total_conjugate(u, terms.scale) - terms.conjugate
-                         - self.loss.rounding * (objectives[b] + fabs(shift)))
-                if not (bound > 0 and self.imbalance(w, u, products + b * n, objectives[b]) <= 1):
-                    bound = terms.scale = 0  # u = 0 is always feasible
-                # In the norm with weights 1/s, |u|^2 is at most the objective.
-                may_cancel = DBL_EPSILON * terms.weight_norm > NEGLIGIBLE * sqrt(objectives[b])
-                out[b, 0] = 1 if bound == 0 else self.widen(
-                    max(1 - bound / objectives[b], self.loss.rounding), w, u, objectives[b],
-                    may_cancel)
-                out[b, 1] = terms.scale
-                out[b, 2] = relative_kkt(self.penalty, self.intercept, w, products + b * n,
-                                         findings[b, 1], findings[b, 2])
-            self.penalty.alpha = alpha
+                         - self.loss.rounding * (objective + fabs(shift)))
+                if bound > 0 and self.imbalance(w, u, g, objective) <= 1:
+                    # In the norm with weights 1/s, |u|^2 is at most the objective.
+                    gap = self.widen(
+                        max(1 - bound / objective, self.loss.rounding), w, u, objective,
+                        DBL_EPSILON * terms.weight_norm > UNSEEN_ROUNDING * sqrt(objective))
+                else:
+                    terms.scale = 0  # u = 0 is always feasible
+                gaps[b], factors[b] = gap, terms.scale
+                kkts[b] = relative_kkt(self.penalty, self.block.intercept, w, g, violations[b],
+                                       squares[b])

@@ -10,7 +10,7 @@ from .loops cimport idx, simd
 from .memory cimport Arena, absolute_sum, clear, copy
 from .penalty cimport Batch, Limits
 
-# The rounding error of a_j.u, as a share of (|mean_j| + mass_j) |u|_1.
+# The rounding error of a_j.u, as a share of (|mean_j| + absolute_mean_j) |u|_1.
 cdef double PRODUCT_ROUNDING = 2e-15
 
 
@@ -22,8 +22,8 @@ cdef class Screen:
     cdef tuple arrays
     cdef idx n, K
     cdef Limits limits
-    cdef const double* spread  # |a_j.e| <= spread_j |e|, in the norm with weights 1/s
-    cdef const double* mass    # |a_j.e| <= mass_j max_i |e_i / s_i|
+    cdef const double* norm  # |a_j.e| <= norm_j |e|, in the norm with weights 1/s
+    cdef const double* absolute_mean    # |a_j.e| <= absolute_mean_j max_i |e_i / s_i|
     cdef const double* mean
     cdef double* gradient      # (K, n)
     cdef double* slope         # its derivative in alpha
@@ -36,12 +36,12 @@ cdef class Screen:
     cdef idx* violators
     cdef readonly idx n_violators, n_passed_over
 
-    def __init__(self, Limits limits, const double[::1] spread, const double[::1] mass,
+    def __init__(self, Limits limits, const double[::1] norm, const double[::1] absolute_mean,
                  const double[::1] mean, const double[:, ::1] gradient):
         cdef idx n = gradient.shape[1], K = gradient.shape[0]
         self.n, self.K, self.arena = n, K, Arena()
-        self.limits, self.arrays = limits, (spread, mass, mean)
-        self.spread, self.mass, self.mean = &spread[0], &mass[0], &mean[0]
+        self.limits, self.arrays = limits, (norm, absolute_mean, mean)
+        self.norm, self.absolute_mean, self.mean = &norm[0], &absolute_mean[0], &mean[0]
         self.gradient, self.slope = self.arena.doubles(K * n), self.arena.zeros(K * n)
         self.error, self.peak = self.arena.zeros(n), self.arena.zeros(n)
         self.scores, self.listed = self.arena.doubles(n), self.arena.indices(n)
@@ -65,18 +65,18 @@ cdef class Screen:
         """List the columns that no bound rules out, and return their number.
 
         |g_j| / alpha is at most fit.scale peak_j, plus what the fit's remainder can add. And
-        |g_j| <= mass_j at any dual point, which rules out most of a text's rare words.
+        |g_j| <= absolute_mean_j at any dual point, which rules out most of a text's rare words.
         """
         cdef idx j, count, n_left = 0
         cdef double scale = fit.scale, radius = fit.radius, height = fit.height, inverse = 1 / alpha
-        cdef const double* mass = self.mass
-        cdef const double* spread = self.spread
+        cdef const double* absolute_mean = self.absolute_mean
+        cdef const double* norm = self.norm
         cdef const double* peak = self.peak
         cdef double* bound = self.scores
         cdef idx* listed = &out[0]
         for j in range(self.n):
-            bound[j] = min(inverse * mass[j],
-                           scale * peak[j] + min(radius * spread[j], height * mass[j]))
+            bound[j] = min(inverse * absolute_mean[j],
+                           scale * peak[j] + min(radius * norm[j], height * absolute_mean[j]))
         count = self.limits.list_uncertain(bound, listed)
         if skipped is None:
             return count
@@ -90,12 +90,12 @@ cdef class Screen:
         cdef double scale = fit.scale * alpha / latest_alpha
         cdef double radius = fit.radius * alpha, height = fit.height * alpha
         cdef double* error = self.error
-        cdef const double* mass = self.mass
-        cdef const double* spread = self.spread
+        cdef const double* absolute_mean = self.absolute_mean
+        cdef const double* norm = self.norm
         cdef idx j
         simd.blend(self.K * self.n, scale, self.gradient, 0, self.gradient, self.gradient)
         for j in range(self.n):
-            error[j] = scale * error[j] + min(radius * spread[j], height * mass[j])
+            error[j] = scale * error[j] + min(radius * norm[j], height * absolute_mean[j])
 
     def refresh(self, const idx[::1] columns, const double[:, ::1] products,
                 const double[::1] alphas, idx earlier):
@@ -136,40 +136,42 @@ cdef class Screen:
 
     def inspect(self, const uint8_t[::1] taken, const idx[::1] columns,
                 const double[:, ::1] products, const double[::1] alphas,
-                const double[:, ::1] duals, double[:, ::1] findings):
+                const double[:, ::1] duals, double[::1] scales, double[::1] violations,
+                double[::1] squares):
         """Find the violators among `columns` (all, if None), from their products with `duals`.
 
-        Row b of `findings` gets the factor that makes dual point b feasible for the columns not
-        taken, the squared norm of their violations, and the squared norm of their products.
+        For each dual point, it writes the factor that makes it feasible for the columns not taken,
+        the squared norm of their violations, and the squared norm of their products.
         """
         cdef idx n = products.shape[1], K = self.K, j, k, b, column
         cdef double rounding = 0
         cdef double* peak = self.scores
         cdef double* noise = self.noise
         cdef const double* mean = self.mean
-        cdef const double* mass = self.mass
+        cdef const double* absolute_mean = self.absolute_mean
         cdef const idx* chosen = NULL
         if n and columns is not None:
             chosen = &columns[0]
         clear(n, peak)
         for b in range(alphas.shape[0]):
-            findings[b, 0], findings[b, 1], findings[b, 2] = 1, 0, 0
+            scales[b], violations[b], squares[b] = 1, 0, 0
             rounding = max(rounding, PRODUCT_ROUNDING / alphas[b] * absolute_sum(
                 duals.shape[1], &duals[b, 0]))
             for k in range(K if n else 0):
                 simd.raise_peaks(n, &products[b * K + k, 0], 1 / alphas[b], peak)
-                findings[b, 2] += simd.dot(n, &products[b * K + k, 0], &products[b * K + k, 0])
+                squares[b] += simd.dot(n, &products[b * K + k, 0], &products[b * K + k, 0])
         for j in range(n):
             column = j if chosen == NULL else chosen[j]
-            noise[j] = rounding * (fabs(mean[column]) + mass[column])
+            noise[j] = rounding * (fabs(mean[column]) + absolute_mean[column])
             if taken[column]:
                 for b in range(alphas.shape[0] * K):
-                    findings[b // K, 2] -= products[b, j] * products[b, j]
+                    squares[b // K] -= products[b, j] * products[b, j]
         cdef Batch batch
         self.n_violators = 0
         if n:
-            batch = Batch(alphas.shape[0], n, &alphas[0], chosen, &products[0, 0], peak, noise,
-                          &taken[0], &findings[0, 0])
+            batch = Batch(size=alphas.shape[0], n=n, alphas=&alphas[0], columns=chosen,
+                          products=&products[0, 0], peak=peak, noise=noise, taken=&taken[0],
+                          scales=&scales[0], violations=&violations[0])
             self.n_violators = self.limits.list_violators(&batch, self.violators)
 
     def list_violators(self, idx[::1] out):
@@ -193,7 +195,7 @@ cdef class Screen:
         for j in range(held.shape[0]):
             marks[held[j]] = 1 + 2 * needed[j]
         n_near = self.limits.list_candidates(self.gradient, self.slope, step, alpha, reach,
-                                             self.spread if by_distance else NULL, listed, scores)
+                                             self.norm if by_distance else NULL, listed, scores)
         for k in range(n_near):
             listed[count], scores[count], self.peak[count] = listed[k], scores[k], scores[k]
             count += marks[listed[count]] < 2

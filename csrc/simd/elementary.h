@@ -88,9 +88,9 @@ INLINE double log_positive(double x)
     return k * LOG2_HIGH + (f - (t * (f - series) - k * LOG2_LOW));
 }
 
-/* The bent step: x + change until x has lost 90%, and from there a decay that never reaches 0.
+/* The truncated step: x + change until x has lost 90%, and from there a decay that never reaches 0.
  * With t = change / x, the factor 0.1 / (1 - (t + 0.9) / 16)^16 stands in for 0.1 exp(t + 0.9). */
-INLINE double bent(double x, double change)
+INLINE double truncated(double x, double change)
 {
     double excess = change + 0.9 * x;
     double decay = x / (x - MIN(excess, 0.0) * (1. / 16));

@@ -95,26 +95,26 @@ static double logistic_conjugate(idx count, const double *u, double scale, const
     return conjugate;
 }
 
-/* The probabilities of u + step d, where out may be pq. Returns how many samples had to bend. */
+/* The probabilities of u + step d, where out may be pq. Returns how many samples were truncated. */
 static idx logistic_move(idx count, idx m, const double *pq, double step, const double *d,
                          const double *u_to_p, double *out)
 {
-    double n_bent = 0;
+    double n_truncated = 0;
     EACH_CHUNK {
-        double change[CHUNK], fallen[CHUNK], bends[CHUNK];
+        double change[CHUNK], fallen[CHUNK], is_cut[CHUNK];
         EACH_SAMPLE {
             double p = pq[at + i], q = pq[m + at + i], c = step * d[at + i] * u_to_p[at + i];
             double falling = c < 0 ? p : q, left = falling - fabs(c);
             change[i] = c, fallen[i] = MAX(left, SMALLEST_PROBABILITY);
-            bends[i] = fabs(c) <= 0.9 * falling ? 0.0 : 1.0;
+            is_cut[i] = fabs(c) <= 0.9 * falling ? 0.0 : 1.0;
         }
-        double bending = sum(n, bends);
-        if (bending > 0)
+        double n_cut = sum(n, is_cut);
+        if (n_cut > 0)
             EACH_SAMPLE {
                 double p = pq[at + i], q = pq[m + at + i], c = change[i];
                 double falling = c < 0 ? p : q;
-                fallen[i] = bent(falling, -fabs(c));
-                change[i] = bends[i] > 0 ? copysign(falling - fallen[i], c) : c;
+                fallen[i] = truncated(falling, -fabs(c));
+                change[i] = is_cut[i] > 0 ? copysign(falling - fallen[i], c) : c;
             }
         EACH_SAMPLE {
             double p = pq[at + i], q = pq[m + at + i], c = change[i];
@@ -124,7 +124,7 @@ static idx logistic_move(idx count, idx m, const double *pq, double step, const 
             out[at + i] = c < 0 ? low : high;
             out[m + at + i] = c < 0 ? high : low;
         }
-        n_bent += bending;
+        n_truncated += n_cut;
     }
-    return (idx)n_bent;
+    return (idx)n_truncated;
 }

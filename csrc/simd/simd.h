@@ -59,7 +59,7 @@ typedef struct {
 typedef struct {
     double intercept, inverse_total; /* the intercept, and the inverse of its curvature */
     double travel;                   /* a guess at how far gradients have moved, in tolerances */
-    double energy, worst, entries;   /* what a sweep adds to: its gain, residual and work */
+    double decrease, worst;          /* twice what a sweep gained, and its largest residual */
 } Sweep;
 
 enum { MIXED_SWEEPS = 6 };

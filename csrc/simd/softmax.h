@@ -125,24 +125,24 @@ static double softmax_conjugate(idx count, idx m, idx K, const double *u, double
     return conjugate;
 }
 
-/* The probabilities of u + step d. Returns how many had to bend. */
+/* The probabilities of u + step d. Returns how many were truncated. */
 static idx softmax_move(idx count, idx m, idx K, const double *prob, double step, const double *d,
                         const double *inverse_s, double *out)
 {
-    double n_bent = 0;
+    double n_truncated = 0;
     EACH_CHUNK {
-        double sums[CHUNK] = {0}, bends[CHUNK] = {0};
+        double sums[CHUNK] = {0}, is_cut[CHUNK] = {0};
         for (idx k = 0; k < K; k++)
             EACH_SAMPLE {
                 double p = prob[k * m + at + i];
                 double change = step * d[k * m + at + i] * inverse_s[at + i];
-                sums[i] += out[k * m + at + i] = bent(p, change);
-                bends[i] += change < -0.9 * p ? 1.0 : 0.0;
+                sums[i] += out[k * m + at + i] = truncated(p, change);
+                is_cut[i] += change < -0.9 * p ? 1.0 : 0.0;
             }
         normalize(m, K, at, n, sums, out);
-        n_bent += sum(n, bends);
+        n_truncated += sum(n, is_cut);
     }
-    return (idx)n_bent;
+    return (idx)n_truncated;
 }
 
 /* prob = max(prob, share floor), made to sum to 1 again. Two classes have K = 2 here. */

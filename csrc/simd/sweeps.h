@@ -165,7 +165,6 @@ static void sweep(Coordinate *coordinates, idx n, double *x, float *e, Sweep *st
             coordinate_dot(c, e) + c->mean * now.intercept + c->slope + c->ridge * x[j];
         double wanted = x[j] - gradient * c->inverse_curvature;
         double allowed = MIN(MAX(wanted, c->lower), c->upper), change = allowed - x[j];
-        now.entries += c->count;
         if (change == 0) {
             c->asleep_until = now.travel + fabs(gradient) * c->inverse_tolerance;
             continue;
@@ -173,7 +172,7 @@ static void sweep(Coordinate *coordinates, idx n, double *x, float *e, Sweep *st
         add_coordinate(c, (float)change, e);
         double residual = change / c->inverse_curvature;
         x[j] = allowed, now.intercept -= change * c->mean * now.inverse_total;
-        now.energy += change * residual;
+        now.decrease += change * residual;
         now.worst = MAX(now.worst, fabs(residual) * c->inverse_tolerance);
     }
     *state = now;

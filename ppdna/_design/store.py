@@ -55,8 +55,7 @@ class ColumnStore:
         with self.lock:
             self.holders.add(holder)
             self._fetch(columns)
-            centers = np.empty(self.block.size)
-            self.block.centers(centers)
+            centers = self.block.centers()
             offsets = np.abs(means[columns] - centers[self.slots[columns]])
             near = offsets <= NEAR_CENTER * spreads[columns]
             lent, own = columns[near], columns[~near]

@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 
 from .._design import Design
-from .._options import DEFAULT_OPTIONS
-from .._problem import Model, Problem
+from .._problem import Model, Specification, specify
 from .._results import Path
 from .._solver.path import PathSolver
-from .._solver.requests import Asking
+from .._solver.requests import Resumable
 from .._types import Floats, Indices, Mask, Status
 
 # An absent class's weight, beside that of the lightest class that is present.
 TRACE = 1e-20
 # A class that is lighter than this beside the heaviest row counts as absent. Its trace must stay
-# above 1e-100, where `Problem` rounds weights to 0.
+# above 1e-100, below which weights count as 0.
 LEAST_WEIGHT = 1e-70
 
 
@@ -31,35 +30,27 @@ def absent_classes(codes: Indices, weights: Floats | None) -> Mask:
     return np.bincount(codes, weights / weights.max()) < LEAST_WEIGHT
 
 
-class _ProblemWithTraces(Problem):
-    def __init__(self, design: Design, codes: Indices, model: Model, absent: Mask) -> None:
-        self._lent = absent[codes]
-        weights = np.asarray(model.sample_weight)
-        weights = weights / weights.max()
-        traces = TRACE * np.bincount(codes, weights)[~absent].min() / np.bincount(codes)
-        weights[self._lent] = traces[codes[self._lent]]
-        super().__init__(design, codes, model._replace(sample_weight=weights), measures=False)
-
-    def weights_and_probe(self) -> tuple[Floats, Floats]:
-        """Without the traces. A column that varies only there is constant, not finely scaled."""
-        weights, probe = super().weights_and_probe()
-        return np.where(self._lent, 0, weights), probe
-
-
 class _OneClassSolver(PathSolver):
     """The intercept alone takes the objective to its infimum, 0."""
 
-    def solving(self, *args: Any, **kwargs: Any) -> Asking[Path]:
+    def solving(self, *args: Any, **kwargs: Any) -> Resumable[Path]:
         path = yield from super().solving(*args, **kwargs)
         converged: Status = "converged"
         # The objective is within rounding of that, but a relative gap from 0 is always 1.
         return replace(path, gaps=np.ones(len(path)), statuses=(converged,) * len(path))
 
 
-def solver_without(absent: Mask, design: Design, codes: Indices, model: Model) -> PathSolver:
-    """A solver for a model whose sample weights are 0 in the `absent` classes. X is not read."""
-    problem = _ProblemWithTraces(design, codes, model, absent)  # which checks the options
-    if np.count_nonzero(~absent) > 1 or not problem.intercept:
-        return PathSolver(problem, DEFAULT_OPTIONS)
-    no_features = model._replace(penalty_factor=np.inf)
-    return _OneClassSolver(_ProblemWithTraces(design, codes, no_features, absent), DEFAULT_OPTIONS)
+def specify_without(
+    absent: Mask, design: Design, codes: Indices, model: Model
+) -> tuple[Specification, type[PathSolver]]:
+    """For a model whose sample weights are 0 in the `absent` classes. X is not read."""
+    lent, weights = absent[codes], np.asarray(model.sample_weight)
+    weights = weights / weights.max()
+    traces = TRACE * np.bincount(codes, weights)[~absent].min() / np.bincount(codes)
+    weights[lent] = traces[codes[lent]]
+    given, solver = specify(design, codes, model._replace(sample_weight=weights)), PathSolver
+    if np.count_nonzero(~absent) == 1 and given.intercept:
+        no_features = model._replace(sample_weight=weights, penalty_factor=np.inf)
+        given, solver = specify(design, codes, no_features), _OneClassSolver
+    # A column that varies only where there are traces is constant, not finely scaled.
+    return given._replace(column_weights=np.where(lent, 0, given.column_weights)), solver

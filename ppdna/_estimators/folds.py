@@ -21,7 +21,7 @@ from .._machine.threads import thread_budget, thread_limit
 from .._problem import Model
 from .._results import Path
 from .._solver.path import PathSolver, Watcher
-from .._solver.requests import Asking
+from .._solver.requests import Resumable
 from .._solver.settings import Settings
 from .._solver.together import cohort_size, solve_together
 from .._types import Floats, Indices
@@ -133,7 +133,7 @@ def run_tasks(
 
         return watch
 
-    def lead(solver: PathSolver, alphas: Floats, max_features: int | None) -> Asking[Path]:
+    def lead(solver: PathSolver, alphas: Floats, max_features: int | None) -> Resumable[Path]:
         limited = settings._replace(max_features=max_features)
         path = yield from solver.solving(alphas, limited, watcher=watcher())
         lengths.append(len(path))
@@ -141,6 +141,7 @@ def run_tasks(
 
     paths: list[Path] = []
     size = max(cohort_size(data.design, data.n_outputs), n_workers)
+    settings = settings._replace(n_sharing=min(size, len(tasks) + bool(leader)))
     try:
         with _workers(min(n_workers, len(tasks))) as map_steps:
             for first in range(-bool(leader), len(tasks), size):

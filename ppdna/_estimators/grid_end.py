@@ -16,8 +16,8 @@ STEEP_SLOPE = 0.25
 
 def penalized_scales(problem: Problem) -> Floats:
     """The standard deviations of the penalized columns, over their penalty factors."""
-    penalized = (problem.scaled_factors > 0) & ~problem.excluded
-    return problem.spread[penalized] / problem.scaled_factors[penalized]
+    penalized = (problem.terms.factors > 0) & ~problem.terms.excluded
+    return problem.columns.norm[penalized] / problem.terms.factors[penalized]
 
 
 def _is_still_rising(alphas: Floats, mean: Floats, error: Floats) -> bool:

@@ -13,14 +13,15 @@ from .. import _reporting
 from .. import _validation as check
 from .._design import Described, Design, as_design, is_dask_collection, warn_if_misaligned
 from .._options import DEFAULT_OPTIONS
-from .._problem import Model, Problem
+from .._problem import Model, Specification, measure, specify
 from .._results import Path
 from .._solver.certify import check_model
 from .._solver.path import PathSolver
+from .._solver.sample_space import SampleFactor, suits_sample_space
 from .._solver.settings import Settings
 from .._types import Floats, MatrixLike, Status
 from . import sklearn_names as sk
-from .absent_classes import absent_classes, solver_without
+from .absent_classes import absent_classes, specify_without
 
 
 class ConvergenceWarning(_reporting.ConvergenceWarning, sk.ConvergenceWarning):
@@ -71,6 +72,8 @@ class TrainingSet:
     `sample_weight` is the caller's, by which rows are scored. `weights`, by which they are fitted,
     includes the class weights. None stands for all ones.
     """
+
+    _factor: SampleFactor | None = None  # for wide ridge, which its fits share
 
     def __init__(
         self,
@@ -143,23 +146,25 @@ class TrainingSet:
 
     def solvers(self, cases: Sequence[tuple[Model, Floats | None]]) -> list[PathSolver]:
         """One for each model, with the weights of its rows. They share one pass over X."""
-        solvers = [self._unmeasured(*case) for case in cases]
-        pairs = [solver.problem.weights_and_probe() for solver in solvers]
-        found = self.design.many_moments(pairs) if pairs else []
-        for solver, moments in zip(solvers, found, strict=True):
-            solver.problem.take_moments(moments)
-        return solvers
+        specified = [self._specify(*case) for case in cases]
+        problems = measure([given for given, _ in specified]) if cases else []
+        for problem in problems:
+            if self._factor is None and suits_sample_space(problem, DEFAULT_OPTIONS):
+                self._factor = SampleFactor(problem)
+        pairs = zip(problems, specified, strict=True)
+        return [kind(problem, DEFAULT_OPTIONS, self._factor) for problem, (_, kind) in pairs]
 
-    def _unmeasured(self, model: Model, weights: Floats | None) -> PathSolver:
+    def _specify(
+        self, model: Model, weights: Floats | None
+    ) -> tuple[Specification, type[PathSolver]]:
         offset = None if self.offset is None else self.offset.T
         model = model._replace(sample_weight=weights, offset=offset)
         absent = absent_classes(self.codes, weights)
         if absent.any():
-            solver = solver_without(absent, self.design, self.codes, model)
+            given, kind = specify_without(absent, self.design, self.codes, model)
         else:
-            solver = PathSolver(Problem(self.design, self.codes, model, False), DEFAULT_OPTIONS)
-        solver.problem.classes = self.classes
-        return solver
+            given, kind = specify(self.design, self.codes, model), PathSolver
+        return given._replace(response=given.response._replace(classes=self.classes)), kind
 
 
 def fit_path(

@@ -15,19 +15,18 @@ from .fusing import FusingPenalty
 from .fusing_limits import FusingLimits
 from .fusing_norm import FusingNorm
 from .genotype_passes import decode_genotypes, find_fills, genotype_moments, genotype_products
-from .goal import Descent, Goal, PaperStep
 from .group import GroupPenalty
 from .group_limits import GroupLimits
 from .interpolation import Interpolation
 from .logistic import Logistic
 from .loops import instruction_sets, select_instruction_set
 from .loss import Loss
+from .methods import newton_system
 from .newton import Newton, Outcome
 from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products
 from .penalty import Limits, Penalty
+from .predictor import Predictor
 from .row_block import RowBlock
 from .screen import Screen
 from .softmax import Softmax
-from .system import Method, NewtonSystem
-from .team import run_together
-from .tuned import TunedNewton
+from .team import Team, run_together

@@ -1,7 +1,7 @@
 """The problem to solve: the caller's options, and their checked form."""
 
 from .model import Model
-from .problem import Problem
+from .problem import Problem, Specification, make_problem, measure, specify
 from .structures import LASSO
 
-__all__ = ["LASSO", "Model", "Problem"]
+__all__ = ["LASSO", "Model", "Problem", "Specification", "make_problem", "measure", "specify"]

@@ -1,185 +1,154 @@
-"""A checked problem: the data, the loss, and each feature's penalty."""
+"""A checked problem. It is made in two steps, so that several can share one pass over X."""
 
-import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validation as check
-from .._design import as_design, in_column_order, warn_if_misaligned
-from .._design.base import Moments
-from .._design.store import ColumnStore
-from .._kernels import Block, Logistic, Loss, Penalty, Screen, Softmax
-from .._types import Floats, Indices, MatrixLike
+from .._design import Design, as_design, in_column_order, warn_if_misaligned
+from .._kernels import Block, Penalty, Screen
+from .._types import Floats, MatrixLike
+from .columns import SMALLEST_NORM, ColumnStatistics, column_statistics, refuse_tiny_columns
 from .model import PLAIN_LASSO, Model
-from .structures import LASSO, structure_of
+from .response import ConstantModel, Response, check_response, fit_constant
+from .structures import LASSO, Structure, structure_of
+from .terms import PenaltyTerms
 
-# The squares of larger or smaller numbers, and their inverses, leave the range of float64.
-LARGEST_SPREAD, SMALLEST_SPREAD = 1e130, 1e-130
 
-
+@dataclass(frozen=True, eq=False, slots=True)
 class Problem:
     """minimize h(X w + v + offset) + alpha sum_j (l1_j |w_j| + l2_j w_j^2 / 2) within bounds.
 
     Another `structure` puts its norm of l1_j w_j in place of the sum of their sizes.
-    Everything is on the caller's scale: standardizing only changes l1 and l2.
     """
 
-    faint: Indices = np.empty(0, dtype=np.intp)
-    # Where several problems are solved together: the columns that they share, and their number.
-    store: ColumnStore | None = None
-    n_together = 1
+    design: Design
+    m: int
+    n: int
+    K: int
+    intercept: bool
+    response: Response
+    constant: ConstantModel
+    columns: ColumnStatistics
+    terms: PenaltyTerms
+    structure: Structure
 
-    def __init__(
-        self, X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO, measures: bool = True
-    ) -> None:
-        """Without `measures` X is not read, and the caller must call `take_moments`."""
-        self.l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
-        self.intercept = check.check_flag("fit_intercept", model.fit_intercept)
-        self.standardize = check.check_flag("standardize", model.standardize)
-        self.design = as_design(X)
-        self.m, self.n = self.design.shape
-        self.entries = self.design.column_entries() * self.n
-        self.classes, self.codes = check.encode_labels(y, self.m)
-        self.K = 1 if len(self.classes) == 2 else len(self.classes)  # outputs of the model
-        self.weights = check.check_weights(model.sample_weight, self.classes, self.codes)
-        offset = check.check_offset(model.offset, self.m, self.K)
-        self.offset = None if offset is None else offset.ravel()
-        warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
-        factors = in_column_order("penalty_factor", model.penalty_factor, self.design)
-        factors = check.check_penalty_factor(factors, self.n)
-        self.lower: Floats | None = None
-        self.upper: Floats | None = None
-        self.structure = structure_of(model.penalty, self.design, factors)
-        if model.bounds is not None:
-            if model.penalty is not None:
-                raise ValueError(f"bounds cannot be used with a {type(model.penalty).__name__}")
-            sides = check.split_bounds(model.bounds)
-            lower, upper = (in_column_order("bounds", side, self.design) for side in sides)
-            self.lower, self.upper = check.check_bounds(lower, upper, self.n)
+    def __post_init__(self) -> None:
+        if len(self.columns.tiny):
+            free = np.intersect1d(self.columns.tiny, self.terms.free)
+            refuse_tiny_columns(self.design, free, "it has no penalty")
 
-        self.loss: Loss
-        if self.K == 1:
-            self.loss = Logistic(2.0 * self.codes - 1, self.weights, 1)
-        else:
-            self.loss = Softmax(self.codes.astype(np.float64), self.weights, self.K)
-        self._fit_constant()
-        self.factors = factors
-        if measures:
-            self.take_moments(self.design.moments(*self.weights_and_probe()))
+    @property
+    def entries(self) -> float:
+        """That X stores."""
+        return self.design.column_entries() * self.n
 
-    def weights_and_probe(self) -> tuple[Floats, Floats]:
-        return self.weights, self.constant_dual[: self.m]
+    def check_alpha(self, alpha: float) -> None:
+        """If all columns are tiny, the penalty must hold them near 0."""
+        tiny, terms = self.columns.tiny, self.terms
+        if len(tiny) and np.delete(terms.excluded, tiny).all():
+            is_held = terms.excluded | (alpha * terms.l1 >= self.columns.absolute_mean)
+            if terms.l2 is not None:
+                is_held |= alpha * terms.l2 >= SMALLEST_NORM
+            refuse_tiny_columns(self.design, tiny[~is_held[tiny]], "no other varies by more")
 
-    def take_moments(self, moments: Moments) -> None:
-        deviation = self._measure_columns(moments)
-        scale = np.where(deviation > 0, deviation, 1) if self.standardize else None
-        self._set_penalty(self.factors, scale)
-
-    def _fit_constant(self) -> None:
-        """The model with no features, which is exact unless there is an offset."""
-        log_shares = np.log(np.bincount(self.codes, self.weights)) * self.intercept
-        self.constant = log_shares[1:] - log_shares[0] if self.K == 1 else log_shares
-        self.constant_dual = np.empty(self.K * self.m)
-        z = self.constant.repeat(self.m) + (0 if self.offset is None else self.offset)
-        self.constant_objective = self.loss.evaluate(z, self.constant_dual)
-
-    def _measure_columns(self, moments: Moments) -> Floats:
-        """This also checks the values of X. Returns the standard deviations."""
-        probe = self.constant_dual[: self.m]
-        pivots, (first, second, mass, product) = moments
-        with np.errstate(all="ignore"):
-            # Where the subtraction leaves only rounding, the floor keeps the result a bound.
-            deviation = np.sqrt(np.maximum(second - first * first, 1e-15 * second))
-            # With an intercept every dual point sums to 0, and a column's mean does not matter.
-            if self.intercept:
-                self.mean, self.spread, self.mass = pivots + first, deviation, mass
-                self.constant_gradient = product
-            else:
-                self.mean, self.spread = np.zeros(self.n), np.hypot(deviation, pivots + first)
-                self.mass = mass + np.abs(pivots)
-                self.constant_gradient = product + pivots * probe.sum()
-            usable = (self.spread < LARGEST_SPREAD) & np.isfinite(product)
-        if not usable.all():
-            raise self._unusable_column(int(usable.argmin()))
-        # A faint column's squares may have underflowed, so its spread gives way to a bound. Its
-        # products keep their digits, and prove that a penalty holds it at 0.
-        if self.spread.min() <= SMALLEST_SPREAD:
-            self.faint = np.flatnonzero((self.spread <= SMALLEST_SPREAD) & (self.mass > 0))
-            self.spread[self.faint] = 2 * SMALLEST_SPREAD
-        return deviation
-
-    def _unusable_column(self, j: int) -> ValueError:
-        values = np.asarray(self.design.column(j), dtype=np.float64)
-        if not np.isfinite(values).all():
-            cause = "NaN" if np.isnan(values).any() else "infinity"
-            return ValueError(f"X contains {cause}, first in {self.name_column(j)}")
-        return ValueError(
-            f"{self.name_column(j)} of X varies by more than {LARGEST_SPREAD:g}, which float64 "
-            "cannot square; rescale it"
-        )
-
-    def _refuse_faint_columns(self, candidates: Indices, circumstance: str) -> None:
-        """For where a faint column may need a coefficient that is as large as it is small."""
-        for j in np.intersect1d(self.faint, candidates).tolist():
-            if not self.excluded[j]:
-                raise ValueError(
-                    f"{self.name_column(j)} of X varies by less than {SMALLEST_SPREAD:g}, which "
-                    f"float64 cannot square, and {circumstance}; rescale it, or drop it"
-                )
-
-    def name_column(self, j: int) -> str:
-        names = self.design.feature_names
-        return f"column {j}" if names is None else f"column {j} ({names[j]!r})"
-
-    def _set_penalty(self, factors: Floats | None, scale: Floats | None) -> None:
-        # Columns that must stay at 0: left out, with no room, or no different from the intercept.
-        self.excluded = self.mass == 0
-        if self.l1_ratio and not self.structure.is_separable:  # such a column can join a run
-            self.excluded &= ~np.asarray(self.structure.in_norm)
-        self.left_out = np.zeros(self.n, dtype=bool) if factors is None else np.isinf(factors)
-        factors = np.ones(self.n) if factors is None else np.where(self.left_out, 1, factors)
-        self.excluded |= self.left_out
-        if self.lower is not None:
-            self.excluded |= self.lower == self.upper
-        self.scaled_factors = factors if scale is None else factors * scale
-        self.l2 = None
-        if self.l1_ratio < 1:
-            self.l2 = (1 - self.l1_ratio) * self.scaled_factors * (1 if scale is None else scale)
-        if self.structure is not LASSO:
-            self.scaled_factors = self.scaled_factors * self.structure.in_norm
-        self.l1 = self.scaled_factors if self.l1_ratio == 1 else self.l1_ratio * self.scaled_factors
-        if len(self.faint) and scale is not None:
-            self._refuse_faint_columns(self.faint, "so cannot be standardized")
-        if len(self.faint) and np.delete(self.excluded, self.faint).all():
-            self._refuse_faint_columns(self.faint, "no other varies by more")
-        self._classify_columns()
-
-    def _classify_columns(self) -> None:
-        self.n_eligible = self.n - int(np.count_nonzero(self.excluded))
-        # Free columns have no penalty. Forced ones have no L1 term, so the sieve cannot skip them.
-        self.forced = np.flatnonzero((self.l1 == 0) & ~self.excluded)
-        self.free = self.forced if self.l2 is None else self.forced[self.l2[self.forced] == 0]
-        if len(self.faint):
-            self._refuse_faint_columns(self.free, "it has no penalty")
-
-    def penalty_on(self, block: Block, columns: Indices, preconditions: bool) -> Penalty:
-        structure = self.structure if self.l1_ratio else LASSO
-        return structure.penalty(self, block, columns, preconditions)
+    def penalty_on(self, block: Block, columns: np.ndarray, scales_metric: bool) -> Penalty:
+        structure = self.structure if self.terms.l1_ratio else LASSO
+        return structure.penalty(self.terms, self.K, block, columns, scales_metric)
 
     def screen(self, l1_ratio: float, gradient: Floats) -> Screen:
         """A screen for this L1 ratio, which starts from X'u = gradient."""
-        factors = self.l1 if l1_ratio == self.l1_ratio else l1_ratio * self.scaled_factors
-        limits = (self.structure if l1_ratio else LASSO).limits(self, factors)
-        mean = self.mean
+        terms, columns, mean = self.terms, self.columns, self.columns.mean
+        factors = terms.l1 if l1_ratio == terms.l1_ratio else l1_ratio * terms.factors
+        limits = (self.structure if l1_ratio else LASSO).limits(terms, self.K, factors)
         if not self.structure.is_separable:  # it keeps constant columns, whose true product is 0
-            mean, gradient = mean * (self.mass > 0), gradient * (self.mass > 0)
-        return Screen(limits, self.spread, self.mass, mean, gradient)
+            varies = columns.absolute_mean > 0
+            mean, gradient = mean * varies, gradient * varies
+        return Screen(limits, columns.norm, columns.absolute_mean, mean, gradient)
 
     def unpenalized(self) -> "Problem":
         """The problem at alpha = 0, in which every column is free."""
-        problem = copy.copy(self)
-        problem.l1, problem.l2, problem.structure = np.zeros(self.n), None, LASSO
-        problem.excluded = self.excluded | (self.mass == 0)
-        problem._classify_columns()
-        return problem
+        old, zeros = self.terms, np.zeros(self.n)
+        excluded = old.excluded | (self.columns.absolute_mean == 0)
+        terms = PenaltyTerms.of(1, zeros, None, (old.lower, old.upper), old.left_out, excluded)
+        return replace(self, terms=terms, structure=LASSO)
+
+
+class Specification(NamedTuple):
+    """The caller's arguments, checked as far as that is possible without reading X."""
+
+    design: Design
+    response: Response
+    column_weights: Floats  # under which the columns are measured
+    l1_ratio: float
+    intercept: bool
+    standardize: bool
+    factors: Floats | None
+    bounds: tuple[Floats | None, Floats | None]
+    structure: Structure
+
+
+def specify(X: MatrixLike, y: ArrayLike, model: Model) -> Specification:
+    l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
+    intercept = check.check_flag("fit_intercept", model.fit_intercept)
+    standardize = check.check_flag("standardize", model.standardize)
+    design = as_design(X)
+    m, n = design.shape
+    response = check_response(y, m, model)
+    warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
+    factors = in_column_order("penalty_factor", model.penalty_factor, design)
+    factors = check.check_penalty_factor(factors, n)
+    structure = structure_of(model.penalty, design, factors)
+    bounds: tuple[Floats | None, Floats | None] = None, None
+    if model.bounds is not None:
+        if model.penalty is not None:
+            raise ValueError(f"bounds cannot be used with a {type(model.penalty).__name__}")
+        sides = check.split_bounds(model.bounds)
+        lower, upper = (in_column_order("bounds", side, design) for side in sides)
+        bounds = check.check_bounds(lower, upper, n)
+    options = l1_ratio, intercept, standardize, factors, bounds, structure
+    return Specification(design, response, response.weights, *options)
+
+
+def measure(specifications: Sequence[Specification]) -> list[Problem]:
+    """The problems, from one pass over the X that they share."""
+    design, problems = specifications[0].design, []
+    m, n = design.shape
+    constants = [fit_constant(each.response, each.intercept) for each in specifications]
+    # The pass also forms X'u for the constant model, which is all that two classes need of it.
+    pairs = [(s.column_weights, c.dual[:m]) for s, c in zip(specifications, constants, strict=True)]
+    found = design.many_moments(pairs)
+    for given, constant, moments in zip(specifications, constants, found, strict=True):
+        columns = column_statistics(design, moments, constant.dual[:m], given.intercept)
+        parts = given.response, constant, columns, _penalty_terms(given, columns), given.structure
+        problems.append(Problem(design, m, n, given.response.K, given.intercept, *parts))
+    return problems
+
+
+def make_problem(X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO) -> Problem:
+    return measure([specify(X, y, model)])[0]
+
+
+def _penalty_terms(given: Specification, columns: ColumnStatistics) -> PenaltyTerms:
+    n, structure, (lower, upper) = len(columns.norm), given.structure, given.bounds
+    left_out = np.zeros(n, dtype=bool) if given.factors is None else np.isinf(given.factors)
+    excluded = columns.absolute_mean == 0
+    if given.l1_ratio and not structure.is_separable:  # a constant column can join a run
+        excluded &= ~np.asarray(structure.in_norm)
+    excluded |= left_out
+    if lower is not None:
+        excluded |= lower == upper
+    factors = np.ones(n) if given.factors is None else np.where(left_out, 1, given.factors)
+    scale: Floats | float = 1.0
+    if given.standardize:
+        tiny = columns.tiny[~excluded[columns.tiny]]
+        refuse_tiny_columns(given.design, tiny, "so cannot be standardized")
+        scale = np.where(columns.deviation > 0, columns.deviation, 1)
+        factors = factors * scale
+    l2 = (1 - given.l1_ratio) * factors * scale if given.l1_ratio < 1 else None
+    if structure is not LASSO:
+        factors = factors * structure.in_norm
+    return PenaltyTerms.of(given.l1_ratio, factors, l2, given.bounds, left_out, excluded)

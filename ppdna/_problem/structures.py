@@ -5,17 +5,16 @@ Each takes the factors of c_j = factor_j w_j, which are 0 for a column outside t
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _kernels
 from .._design import Design, in_column_order
+from .._kernels import Block
 from .._penalties import ClusteredLasso, FusedLasso, GroupLasso, Labels, require_weights
 from .._types import Floats, Indices, Layout, Mask
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .terms import PenaltyTerms
 
 
 class Structure(ABC):
@@ -26,34 +25,34 @@ class Structure(ABC):
 
     @abstractmethod
     def penalty(
-        self, problem: "Problem", block: _kernels.Block, columns: Indices, preconditions: bool
+        self, terms: PenaltyTerms, K: int, block: Block, columns: Indices, scales_metric: bool
     ) -> _kernels.Penalty:
         """On a block with these columns of X, where -1 is the intercept."""
 
     @abstractmethod
-    def limits(self, problem: "Problem", factors: Floats) -> _kernels.Limits:
+    def limits(self, terms: PenaltyTerms, K: int, factors: Floats) -> _kernels.Limits:
         """On all of X."""
 
-    def companions(self, problem: "Problem", features: Indices) -> Mask | None:
+    def companions(self, terms: PenaltyTerms, features: Indices) -> Mask | None:
         """The columns that a working set must have with these, if it needs any others."""
         return None
 
 
 class Lasso(Structure):
     def penalty(
-        self, problem: "Problem", block: _kernels.Block, columns: Indices, preconditions: bool
+        self, terms: PenaltyTerms, K: int, block: Block, columns: Indices, scales_metric: bool
     ) -> _kernels.Penalty:
-        terms = (problem.l1, problem.l2, problem.lower, problem.upper)
-        return _kernels.ElasticNet(block, problem.K, columns, *terms, preconditions)
+        arguments = (terms.l1, terms.l2, terms.lower, terms.upper)
+        return _kernels.ElasticNet(block, K, columns, *arguments, scales_metric)
 
-    def limits(self, problem: "Problem", factors: Floats) -> _kernels.Limits:
-        if problem.n_eligible < problem.n:
-            factors = np.where(problem.excluded, np.inf, factors)
+    def limits(self, terms: PenaltyTerms, K: int, factors: Floats) -> _kernels.Limits:
+        if terms.n_eligible < len(factors):
+            factors = np.where(terms.excluded, np.inf, factors)
         rise = fall = factors
-        if problem.lower is not None and problem.upper is not None:
-            rise = np.where(problem.upper > 0, rise, np.inf)
-            fall = np.where(problem.lower < 0, fall, np.inf)
-        return _kernels.ElasticNetLimits(rise, fall, problem.K)
+        if terms.lower is not None and terms.upper is not None:
+            rise = np.where(terms.upper > 0, rise, np.inf)
+            fall = np.where(terms.lower < 0, fall, np.inf)
+        return _kernels.ElasticNetLimits(rise, fall, K)
 
 
 LASSO = Lasso()
@@ -88,18 +87,18 @@ class Groups(Structure):
         return positions, starts, self.weights[codes[starts[:-1]]]
 
     def penalty(
-        self, problem: "Problem", block: _kernels.Block, columns: Indices, preconditions: bool
+        self, terms: PenaltyTerms, K: int, block: Block, columns: Indices, scales_metric: bool
     ) -> _kernels.Penalty:
-        groups = self._grouped(columns, (columns >= 0) & (problem.l1[columns] > 0))
-        terms = (problem.l1, problem.l2, self.l1_share)
-        return _kernels.GroupPenalty(block, problem.K, columns, *terms, *groups)
+        groups = self._grouped(columns, (columns >= 0) & (terms.l1[columns] > 0))
+        arguments = (terms.l1, terms.l2, self.l1_share)
+        return _kernels.GroupPenalty(block, K, columns, *arguments, *groups)
 
-    def limits(self, problem: "Problem", factors: Floats) -> _kernels.Limits:
-        groups = self._grouped(np.arange(problem.n), (factors > 0) & ~problem.excluded)
-        return _kernels.GroupLimits(factors, problem.K, self.l1_share, *groups)
+    def limits(self, terms: PenaltyTerms, K: int, factors: Floats) -> _kernels.Limits:
+        groups = self._grouped(np.arange(len(factors)), (factors > 0) & ~terms.excluded)
+        return _kernels.GroupLimits(factors, K, self.l1_share, *groups)
 
-    def companions(self, problem: "Problem", features: Indices) -> Mask:
-        members = (problem.l1 > 0) & ~problem.excluded
+    def companions(self, terms: PenaltyTerms, features: Indices) -> Mask:
+        members = (terms.l1 > 0) & ~terms.excluded
         present = np.zeros(len(self.weights), dtype=bool)
         present[self.codes[features[members[features]]]] = True
         return present[self.codes] & members
@@ -118,15 +117,15 @@ class Fusing(Structure):
         """On these ascending members, with the others at 0."""
 
     def penalty(
-        self, problem: "Problem", block: _kernels.Block, columns: Indices, preconditions: bool
+        self, terms: PenaltyTerms, K: int, block: Block, columns: Indices, scales_metric: bool
     ) -> _kernels.Penalty:
         slots = np.flatnonzero((columns >= 0) & self.in_norm[columns])
         slots = slots[np.argsort(columns[slots])]
-        terms = (problem.l1, problem.l2, self.norm(columns[slots]), slots)
-        return _kernels.FusingPenalty(block, problem.K, columns, *terms)
+        arguments = (terms.l1, terms.l2, self.norm(columns[slots]), slots)
+        return _kernels.FusingPenalty(block, K, columns, *arguments)
 
-    def limits(self, problem: "Problem", factors: Floats) -> _kernels.Limits:
-        return _kernels.FusingLimits(factors, problem.K, self.norm(self.members), self.members)
+    def limits(self, terms: PenaltyTerms, K: int, factors: Floats) -> _kernels.Limits:
+        return _kernels.FusingLimits(factors, K, self.norm(self.members), self.members)
 
 
 class Chains(Fusing):

@@ -39,8 +39,9 @@ def check_model(problem: Problem, coef: ArrayLike, intercept: ArrayLike) -> tupl
 def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certificate:
     if problem.K > 1:
         v = v - v[0]  # the softmax is blind to this, but the rounding of the margins is not
-    lower = np.where(problem.left_out, 0, -np.inf if problem.lower is None else problem.lower)
-    upper = np.where(problem.left_out, 0, np.inf if problem.upper is None else problem.upper)
+    terms, offset = problem.terms, problem.response.offset
+    lower = np.where(terms.left_out, 0, -np.inf if terms.lower is None else terms.lower)
+    upper = np.where(terms.left_out, 0, np.inf if terms.upper is None else terms.upper)
     feasible, lower_bound = bool(((lower <= w) & (w <= upper)).all()), 0.0
     if feasible:  # rescaling the gradient would prove only about the root of the true distance
         best = PathSolver(problem, DEFAULT_OPTIONS).solve_one(alpha, TIGHT, (w, v))
@@ -51,9 +52,9 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     working.change(np.arange(working.size), np.flatnonzero(w.any(axis=0)))
     variables = working.from_model(w[:, working.features], v)
     z, u = working.margins(variables), np.empty(problem.K * problem.m)
-    loss = problem.loss.evaluate(z if problem.offset is None else z + problem.offset, u)
-    working.penalty.alpha = alpha
-    objective = loss + working.penalty.evaluate(variables)
+    working.loss.evaluate(z if offset is None else z + offset, u)
+    certifier = working.certifier(np.array([alpha]), variables[None], u[None])
+    objective = float(certifier.objectives[0])
 
     by_class = u.reshape(problem.K, problem.m)
     g = problem.design.products(by_class)
@@ -67,22 +68,22 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     if lower_bound == 0:
         return Certificate(objective, 1.0, kkt)
     gap = max(1 - lower_bound / objective, 0.0)
-    return Certificate(objective, working.certifier.widened(gap, variables, u, objective), kkt)
+    return Certificate(objective, certifier.widened(gap), kkt)
 
 
 def _prox_residual(
     problem: Problem, alpha: float, w: Floats, g: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """w - prox(w - g) on all of X, for R_kkt."""
-    if problem.structure is LASSO or not problem.l1_ratio or not alpha:
-        l2 = 0 if problem.l2 is None else problem.l2
-        size = np.maximum(np.abs(w - g) - alpha * problem.l1, 0) / (1 + alpha * l2)
+    if problem.structure is LASSO or not problem.terms.l1_ratio or not alpha:
+        l2 = 0 if problem.terms.l2 is None else problem.terms.l2
+        size = np.maximum(np.abs(w - g) - alpha * problem.terms.l1, 0) / (1 + alpha * l2)
         return w - np.clip(np.sign(w - g) * size, lower, upper)
-    columns = np.flatnonzero(~problem.left_out)
-    image, stand_in, n = np.empty(problem.K * len(columns)), Block(1, False, False), len(columns)
+    columns = np.flatnonzero(~problem.terms.left_out)
+    w_plus, stand_in, n = np.empty(problem.K * len(columns)), Block(1, False, False), len(columns)
     stand_in.append_dense(np.ones((1, 1)), np.zeros_like(columns), np.zeros(n), np.ones(n), True)
     penalty = problem.penalty_on(stand_in, columns, False)  # which reads only the norms, all 1
     penalty.alpha = alpha
     if n:
-        penalty.evaluate_prox(w[:, columns].ravel(), 1, g[:, columns].ravel(), image)
-    return w[:, columns].ravel() - image
+        penalty.evaluate_prox(w[:, columns].ravel(), 1, g[:, columns].ravel(), w_plus)
+    return w[:, columns].ravel() - w_plus

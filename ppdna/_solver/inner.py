@@ -5,11 +5,10 @@ from typing import NamedTuple, Protocol
 from .._types import Floats, Indices, Mask, Status
 from .working_set import WorkingSet
 
-# Alphas count as neighbours on a path while each is at least this share of the one before.
-NEIGHBOURS = 0.7
-
 
 class Report(NamedTuple):
+    """The solver's own account, on which no certificate rests."""
+
     objective: float
     status: Status
     n_outer: int

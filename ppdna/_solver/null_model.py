@@ -1,20 +1,25 @@
 """The solution for every large alpha: the intercept and the unpenalized features alone."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._options import Options
 from .._problem import Problem
-from .._reporting import Table
 from .._types import Floats
 from .inner import Report
-from .proximal import SEPARATED, UNDERFLOWING, ProximalPoint, all_on_their_side
-from .requests import Asking, Products
+from .proximal import UNDERFLOWING
+from .requests import Products, Resumable
 from .separation import Separation, find_separation
+from .settings import Settings
+from .tuned import TunedSolver
 from .working_set import WorkingSet
+
+# alpha_max is only as accurate as this fit.
+TIGHT = Settings(tol=1e-14, max_iter=500)
+# An objective this small means separated classes, if nothing is penalized or bounded.
+SEPARATED = 1e-11
 
 
 class NullModel(NamedTuple):
@@ -24,55 +29,62 @@ class NullModel(NamedTuple):
     report: Report
     separation: Separation | None
 
-    def gradient(self) -> Asking[Floats]:
+    def gradient(self) -> Resumable[Floats]:
         """X'u, with a row for each output."""
         problem = self.working.problem
-        if problem.K == 1 and self.dual is problem.constant_dual:
-            return problem.constant_gradient[None]
+        if problem.K == 1 and self.dual is problem.constant.dual:
+            return problem.columns.probe_product[None]
         return (yield Products(self.dual.reshape(problem.K, problem.m)))
 
 
 def fit_null_model(
     problem: Problem,
     options: Options,
-    tol: float = 1e-14,  # alpha_max is only as accurate as this fit
-    max_iter: int = 500,
-    table: Table | None = None,
+    settings: Settings = TIGHT,
     start: tuple[Floats, Floats] | None = None,
 ) -> NullModel:
-    working = WorkingSet(problem, options)
+    working, free, constant = WorkingSet(problem, options), problem.terms.free, problem.constant
     every_slot = np.arange(working.size)
-    working.change(every_slot, problem.free)
-    variables = working.from_model(np.zeros((problem.K, len(problem.free))), problem.constant)
-    if not len(problem.free) and (problem.offset is None or not problem.intercept):
-        report = Report(problem.constant_objective, "converged", 0, 0, 0)
-        return NullModel(working, variables, problem.constant_dual, report, None)
+    working.change(every_slot, free)
+    variables = working.from_model(np.zeros((problem.K, len(free))), constant.intercepts)
+    if not len(free) and (problem.response.offset is None or not problem.intercept):
+        report = Report(constant.objective, "converged", 0, 0, 0)
+        return NullModel(working, variables, constant.dual, report, None)
 
     if start is not None:
         variables = working.better_start(1, variables, *start)
-    solver = ProximalPoint(problem, replace(options, variant="tuned", stop="gap"), table)
+    solver = TunedSolver(working, settings.table, stop="gap")
+    if problem.terms.lower is None:
+        solver.least_objective = max(SEPARATED, _loss_of_one_error(problem))
     solver.load(working, every_slot)
     solver.restart(math.inf, variables, None)
     dual = np.empty(problem.K * problem.m)
-    report = solver.solve(1, tol, max_iter, variables, dual)  # alpha has nothing to act on
-    if problem.lower is None and SEPARATED <= report.objective < all_on_their_side(problem):
-        report = report._replace(objective=_stretch(working, variables, dual))
+    report = solver.solve(1, settings.tol, settings.max_iter, variables, dual)  # alpha is idle
+    if SEPARATED <= report.objective < solver.least_objective:
+        report = report._replace(objective=_scale_up(working, variables, dual))
     separation = None
-    if len(problem.free) and report.objective < UNDERFLOWING:
-        separation = Separation(np.zeros((problem.K, problem.m), bool), problem.free)
-    elif len(problem.free):
-        separation = find_separation(working, variables, dual, report.objective)
-    if separation:
-        working.set_separated(separation.pairs)
-    working.repair(variables, dual, report.objective)
+    if len(free) and report.objective < UNDERFLOWING:
+        separation = Separation(np.zeros((problem.K, problem.m), bool), free)
+    elif len(free):
+        separation = find_separation(working, variables, dual)
+    working.separated = separation.pairs if separation else None
+    working.repair(variables, dual)
     return NullModel(working, variables, dual, report, separation)
 
 
-def _stretch(working: WorkingSet, variables: Floats, dual: Floats) -> float:
+def _loss_of_one_error(problem: Problem) -> float:
+    """Below it every sample's own class is the most probable, whatever w's length."""
+    weights = problem.response.weights
+    if problem.response.offset is not None:
+        return 0.0
+    return math.log(2) / 2 * weights.min(where=weights > 0, initial=1)
+
+
+def _scale_up(working: WorkingSet, variables: Floats, dual: Floats) -> float:
     """Lengthen a model that separates all samples until its loss vanishes, and return that."""
     z, loss = working.margins(variables), math.inf
     while loss >= SEPARATED:
         z *= 1.25
         variables *= 1.25
-        loss = working.problem.loss.evaluate(z, dual)
+        loss = working.loss.evaluate(z, dual)
     return loss

@@ -1,88 +1,85 @@
-"""Algorithm 1: the proximal point iterations. Each subproblem is one call of Algorithm 2."""
+"""What the paper's and the default proximal point iterations share."""
 
 import math
+from abc import ABC, abstractmethod
 
-import numpy as np
-
-from .._options import Options
-from .._problem import Problem
+from .._kernels import Newton, Outcome, newton_system
 from .._reporting import Table
-from .._types import Floats, Indices, Mask, Status
+from .._tuning import PATIENCE
+from .._types import Floats, Indices, Status
 from .inner import Report
-from .progress import CONVERGED, BestPoint, Progress
-from .variants import VARIANTS
 from .working_set import WorkingSet
 
-# An objective this small means separated classes, if nothing is penalized or bounded.
-SEPARATED = 1e-11
-# And below this the dual point's probabilities cannot be held, so that no gap can be proven.
+# Below this objective the dual point's probabilities cannot be held, so no gap can be proven.
 UNDERFLOWING = 1e-60
 
 
-def all_on_their_side(problem: Problem) -> float:
-    """A loss below which every sample's own class is the most probable, whatever w's length."""
-    if problem.offset is not None:
-        return 0.0
-    return math.log(2) / 2 * problem.weights.min(where=problem.weights > 0, initial=1)
+class ProximalPoint(ABC):
+    """An inner solver. In both kinds the paper's gamma is equal to sigma."""
 
+    newton_type: type[Newton]
 
-class ProximalPoint:
-    """PPDNA on a working set: the sieve's default inner solver."""
-
-    def __init__(self, problem: Problem, options: Options, table: Table | None = None) -> None:
+    def __init__(self, working: WorkingSet, table: Table | None, stop: str | None = None) -> None:
+        problem, options = self.problem, self.options = working.problem, working.options
+        self.table = table
         if options.linear_solver == "cholesky" and problem.K > 1:
             raise ValueError("options.linear_solver='cholesky' is only for two classes")
-        self.problem, self.options, self.table = problem, options, table
-        self.variant = VARIANTS[options.variant](problem, options)
-        self.newton = self.variant.newton
+        self.system = newton_system(working.loss, options.linear_solver, options._largest_gram)
+        self.newton = self.newton_type(
+            working.loss,
+            problem.response.offset,
+            problem.intercept,
+            self.system,
+            (stop or options.stop) == "kkt",
+            options.armijo,
+            options.backtrack,
+        )
+        self.least_objective = UNDERFLOWING  # at which it gives up
+
+    def load(self, working: WorkingSet, kept: Indices) -> None:
+        self.n_variables = working.penalty.size
+        self.newton.load(working.block, working.penalty, kept)
 
     def solve(
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
     ) -> Report:
-        newton, variant, options = self.newton, self.variant, self.options
-        sigma = variant.begin(alpha, tol)
-        progress, first_step = Progress(newton), newton.n_steps
-        best = BestPoint(newton, variables, dual) if variant.may_worsen else None
-        status: Status = "max_iter"
-
-        for k in range(1, max_iter + 1):
-            # Steps 1 and 2: minimize psi_k to criteria A' and B', and update w and v.
-            epsilon = delta = options.criterion_scale / k**1.01
-            outcome = newton.solve_subproblem(sigma, epsilon, delta, tol, options.max_newton_steps)
-            if self.table:
-                self.table.iteration(k, newton, newton.n_steps - first_step, sigma)
-            if outcome == CONVERGED:
-                status = "converged"
-                break
-
-            progress.record(outcome)
-            if variant.is_good_enough(progress):
-                status = "converged"
-                break
-            variant.adapt_metric(k, progress)
-            if variant.is_worth_keeping(k, progress):
-                best = BestPoint(newton, variables, dual)
-            if progress.has_stalled or newton.objective < self.vanished:
-                status = "stalled"
-                break
-
-            # Step 3: update sigma.
-            sigma = variant.next_sigma(k, progress)
-
-        if best and (status == "stalled" or (status == "max_iter" and variant.may_worsen)):
-            best.restore(alpha)
+        newton, self.first_step = self.newton, self.newton.n_steps
+        status, k = self._iterate(alpha, tol, max_iter)
         newton.read(variables, dual)
-        return Report(newton.objective, status, k, newton.n_steps - first_step, newton.kkt2())
+        return Report(newton.objective, status, k, newton.n_steps - self.first_step, newton.kkt2())
 
-    def load(self, working: WorkingSet, kept: Indices) -> None:
-        unpenalized = working.penalty.n_free + working.first == working.size
-        self.vanished = UNDERFLOWING
-        if unpenalized and self.problem.lower is None:
-            self.vanished = max(SEPARATED, all_on_their_side(self.problem))
-        self.variant.load(working, kept)
+    @abstractmethod
+    def _iterate(self, alpha: float, tol: float, max_iter: int) -> tuple[Status, int]:
+        """Returns why it ended, and the number of iterations."""
 
-    def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
-        self.variant.restart(alpha, variables, dual)
+    def _minimize_psi(self, k: int) -> Outcome:
+        """Algorithm 2, to criteria A' and B'."""
+        epsilon = delta = self.options.criterion_scale / k**1.01
+        return self.newton.minimize_psi(epsilon, delta, self.options.max_newton_steps)
 
-    def mark_in_use(self, needed: Mask) -> None:
-        self.newton.mark_in_use(needed.view(np.uint8))
+    def _print(self, k: int, sigma: float) -> None:
+        if self.table:
+            n_steps = self.newton.n_steps - self.first_step
+            self.table.iteration(k, n_steps, self.newton, self.system.method, sigma)
+
+
+class Progress:
+    """How the latest iteration compares with those before it."""
+
+    least_error, n_idle = math.inf, 0
+
+    def __init__(self, newton: Newton, least_objective: float) -> None:
+        self.newton, self.floor = newton, least_objective
+        self.first_objective = self.best_objective = newton.objective
+
+    def record(self) -> None:
+        objective, error = self.newton.objective, self.newton.error
+        self.gain = self.best_objective - objective
+        moved = self.gain > 1e-14 * objective or error < 0.9 * self.least_error
+        self.n_idle = 0 if moved else self.n_idle + 1
+        self.best_objective = min(self.best_objective, objective)
+        self.least_error = min(self.least_error, error)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.n_idle == PATIENCE or self.newton.objective < self.floor

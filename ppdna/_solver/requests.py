@@ -21,15 +21,15 @@ class Products(NamedTuple):
 
 
 class Fetch(NamedTuple):
-    """Notice that a working set is about to take these columns. There is no answer."""
+    """Notice that a working set will take these columns. The answer is a store of them, or None."""
 
     columns: Indices
 
 
-Asking: TypeAlias = Generator[Products | Fetch, Any, Result]
+Resumable: TypeAlias = Generator[Products | Fetch, Any, Result]
 
 
-def answered(solve: Asking[Result], design: Design) -> Result:
+def answered(solve: Resumable[Result], design: Design) -> Result:
     """Run one solve alone."""
     answer = None
     try:

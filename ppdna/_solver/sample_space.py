@@ -1,148 +1,140 @@
 """Ridge on a wide X, solved in the space of its samples.
 
 The optimum has w = X'b / l2 for some b. So with X diag(1/l2) X' = L L', the problem in w is the
-ridge problem in v = L'b on the m x m matrix L. One L serves every alpha, class and fold.
+ridge problem in v = L'b on the m x m matrix L. One L serves every alpha and class, and every fold
+with the same l2.
 """
 
 import math
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+import threading
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
-from .._design import Design
+from .. import _tuning as tuning
 from .._design.dense import DenseDesign
+from .._kernels import Block
 from .._machine.threads import thread_budget
 from .._options import Options
-from .._problem import Model, Problem
-from .._reporting import Table
+from .._problem import Model, Problem, make_problem
 from .._types import Floats, Indices, Mask
 from .inner import Report
-from .proximal import ProximalPoint
+from .settings import Settings
+from .tuned import TunedSolver
 from .working_set import WorkingSet
 
-# Errors in L reach the gap only squared. So from this tolerance up, float32 serves for a large one.
-FLOAT32_TOL, FLOAT32_SAMPLES = 1e-9, 200
 COLUMNS_AT_A_TIME = 512
-# A solve takes about so many products. For each entry of X, one costs as much as so many
-# multiply-adds of a matrix product if X is dense, and if it is sparse.
-PRODUCTS, DENSE_ENTRY, SPARSE_ENTRY = 100, 15, 70
-
-
-class Root(NamedTuple):
-    lower: Floats  # L, perhaps in float32
-    # Over all columns of X: what was subtracted, and 1 / l2, or 0 for a column that is not in L.
-    centers: Floats
-    weights: Floats
-
-
-_ROOTS: WeakKeyDictionary[Design, Root] = WeakKeyDictionary()
 
 
 def suits_sample_space(problem: Problem, options: Options) -> bool:
-    m, n, design = problem.m, problem.n_eligible, problem.design
-    if problem.l1_ratio or n < 2 * m or len(problem.free) or problem.lower is not None:
+    m, n, terms = problem.m, problem.terms.n_eligible, problem.terms
+    if terms.l1_ratio or n < 2 * m or len(terms.free) or terms.lower is not None:
         return False
-    if not options._is_tuned or m > options._largest_gram or design.remote:
+    if not options._is_tuned or m > options._largest_gram or problem.design.remote:
         return False
-    if isinstance(design, DenseDesign):
-        gram, product = m * m * n / 2, DENSE_ENTRY * problem.entries
+    if m * n <= tuning.TINY_BLOCK:
+        return False
+    if isinstance(problem.design, DenseDesign):
+        gram, product = m * m * n / 2, tuning.DENSE_ENTRY * problem.entries
     else:
-        gram, product = 4 * problem.entries**2 / m, SPARSE_ENTRY * (problem.entries + 10 * n)
-    saving = PRODUCTS * math.sqrt(problem.K) * (product - DENSE_ENTRY * m * m)
-    return gram + m**3 / 3 < saving
+        gram, product = 4 * problem.entries**2 / m, tuning.SPARSE_ENTRY * (problem.entries + 10 * n)
+    saving = math.sqrt(problem.K) * (product - tuning.DENSE_ENTRY * m * m)
+    return gram + m**3 / 3 < tuning.RIDGE_PRODUCTS * saving
 
 
-def _root(working: WorkingSet, tol: float) -> Root | None:
-    """None if the products of the samples cannot be factored."""
-    problem, design, features = working.problem, working.problem.design, working.features
-    assert problem.l2 is not None
-    centers, weights = problem.mean.copy(), np.zeros(problem.n)
-    centers[features], weights[features] = (
-        working.centers[working.first :],
-        1 / problem.l2[features],
-    )
-    # A column that is constant in the rows of this fold changes nothing, and may be in L or not.
-    idle = problem.excluded & ~problem.left_out
-    root = _ROOTS.get(design)
-    if root and ((root.weights == weights) | idle).all():
-        return root
-    if isinstance(design, DenseDesign):
-        if not problem.weights.all():
-            np.divide(1, problem.l2, out=weights, where=idle & (problem.l2 > 0))
-        spread = (problem.spread * np.sqrt(weights)).max()
-        rough = tol >= FLOAT32_TOL and problem.m >= FLOAT32_SAMPLES and 1e-9 < spread < 1e9
-        gram = _dense_products(design.X, centers, weights, np.float32 if rough else np.float64)
-    else:
+class SampleFactor:
+    """One problem's L, formed on first use. It is the same whichever fit asks for it first."""
+
+    def __init__(self, problem: Problem) -> None:
+        terms, self.problem, self.lock = problem.terms, problem, threading.Lock()
+        assert terms.l2 is not None
+        # A column that is constant in this problem's rows may vary in those of another fold.
+        used = (
+            ~terms.excluded if problem.response.weights.all() else ~terms.left_out & (terms.l2 > 0)
+        )
+        self.weights = np.divide(1, terms.l2, out=np.zeros(problem.n), where=used)
+        self.centers = problem.columns.mean.copy()
+        self._lower: Floats | None = None
+
+    def serves(self, problem: Problem) -> bool:
+        terms, ours = problem.terms, self.weights
+        assert terms.l2 is not None
+        return not ours[terms.left_out].any() and np.array_equal(
+            ours[terms.smooth], 1 / terms.l2[terms.smooth]
+        )
+
+    def lower(self, tol: float) -> Floats:
+        """L, perhaps in float32. It is not finite if the factorization failed."""
+        with self.lock:
+            if self._lower is None:
+                gram = self._gram(tol)
+                # Centring and repeated rows make it singular, so it needs more than rounding.
+                diagonal = np.einsum("ii->i", gram)
+                diagonal += 40 * np.finfo(gram.dtype).eps * (diagonal + diagonal.mean())
+                upper, failed = get_lapack_funcs("potrf", (gram,))(gram, overwrite_a=True)
+                self._lower = np.full((1, 1), np.nan) if failed else upper.T
+            return self._lower
+
+    def _gram(self, tol: float) -> NDArray[Any]:
+        """The upper triangle of (X - centers) diag(weights) (X - centers)'."""
+        problem, columns, design = self.problem, self.problem.columns, self.problem.design
+        if isinstance(design, DenseDesign):
+            is_large = tol >= tuning.FLOAT32_TOL and problem.m >= tuning.FLOAT32_SAMPLES
+            is_rough = is_large and 1e-9 < (columns.norm * np.sqrt(self.weights)).max() < 1e9
+            return self._dense_gram(design.X, np.float32 if is_rough else np.float64)
+        block, used = Block(problem.m, problem.intercept, True), np.flatnonzero(self.weights)
+        design.take(used, block, columns.mean[used], columns.norm[used])
+        self.centers[used] = block.centers()[problem.intercept :]
         gram = np.zeros((problem.m, problem.m))
-        working.block.sample_products(problem.l2[features], gram.T)
-    # Centring and repeated rows make the matrix singular, so it needs a little more than rounding.
-    diagonal = np.diag_indices(problem.m)
-    gram[diagonal] += 40 * np.finfo(gram.dtype).eps * (gram[diagonal] + gram[diagonal].mean())
-    (potrf,) = get_lapack_funcs(("potrf",), (gram,))
-    upper, failed = potrf(gram, overwrite_a=True)
-    if failed or not np.isfinite(upper[diagonal]).all():
-        return None
-    _ROOTS[design] = Root(upper.T, centers, weights)
-    return _ROOTS[design]
+        block.sample_products(1 / self.weights[used], gram.T)
+        return gram
 
-
-def _dense_products(X: NDArray[Any], centers: Floats, weights: Floats, dtype: type) -> Floats:
-    """The upper triangle of (X - centers) diag(weights) (X - centers)'."""
-    gram: NDArray[Any] = np.zeros((len(X), len(X)), dtype, order="F")
-    (syrk,) = get_blas_funcs(("syrk",), (gram,))
-    room: NDArray[Any] = np.empty_like(X[:, :COLUMNS_AT_A_TIME], dtype)
-    for first in range(0, X.shape[1], COLUMNS_AT_A_TIME):
-        span = slice(first, first + COLUMNS_AT_A_TIME)
-        tile = room if X[:, span].shape == room.shape else np.empty_like(X[:, span], dtype)
-        unused = weights[span] == 0
-        if ((centers[span] == 0) & (weights[span] == 1) | unused).all():
-            tile[:] = X[:, span]
-            tile[:, unused] = 0
-        else:
-            np.multiply(X[:, span] - centers[span], np.sqrt(weights[span]), out=tile)
-        by_columns = tile.flags.f_contiguous
-        gram = syrk(1, tile if by_columns else tile.T, 1, gram, not by_columns, 0, 1)
-    return gram
+    def _dense_gram(self, X: NDArray[Any], dtype: type) -> NDArray[Any]:
+        gram: NDArray[Any] = np.zeros((len(X), len(X)), dtype, order="F")
+        roots: NDArray[Any] = np.sqrt(self.weights).astype(dtype)
+        syrk = get_blas_funcs("syrk", (gram,))
+        for first in range(0, X.shape[1], COLUMNS_AT_A_TIME):
+            span = slice(first, first + COLUMNS_AT_A_TIME)
+            tile = np.subtract(X[:, span], self.centers[span], out=np.empty_like(X[:, span], dtype))
+            tile *= roots[span]
+            by_columns = tile.flags.f_contiguous
+            gram = syrk(1, tile if by_columns else tile.T, 1, gram, not by_columns, 0, 1)
+        return gram
 
 
 class SampleSpace:
     """An inner solver. Should the certificate refuse a result, it goes on with X itself."""
 
-    def __init__(self, problem: Problem, options: Options, table: Table | None, tol: float) -> None:
-        self.problem, self.options, self.table, self.tol = problem, options, table, tol
-        self.solver: ProximalPoint
-        self.root: Root | None = None
+    def __init__(self, factor: SampleFactor | None, settings: Settings) -> None:
+        self.shared, self.settings = factor, settings
         self.latest: tuple[float, Floats, Floats] | None = None
 
     def load(self, working: WorkingSet, kept: Indices) -> None:
-        problem, self.working, self.root = self.problem, working, _root(working, self.tol)
-        self.reduced = working
-        if self.root:
-            model = Model(
-                l1_ratio=0,
-                fit_intercept=problem.intercept,
-                sample_weight=problem.weights,
-                offset=None if problem.offset is None else problem.offset.reshape(problem.K, -1).T,
-            )
+        problem, response, self.working = working.problem, working.problem.response, working
+        shared = self.shared
+        self.factor = shared if shared and shared.serves(problem) else SampleFactor(problem)
+        self.lower, reduced = self.factor.lower(self.settings.tol), working
+        if np.isfinite(self.lower.diagonal()).all():
+            offset = None if response.offset is None else response.offset.reshape(problem.K, -1).T
+            model = Model(0, problem.intercept, sample_weight=response.weights, offset=offset)
             with thread_budget(1):  # BLAS's threads have formed L, and still hold the cores
-                small = Problem(self.root.lower, problem.codes, model)
-                self.reduced = WorkingSet(small, self.options)
-                self.reduced.change(kept, small.forced)
-        self._use(self.reduced)
+                reduced = WorkingSet(
+                    make_problem(self.lower, response.codes, model), working.options
+                )
+                reduced.change(kept, reduced.problem.terms.smooth)
+        self._use(reduced)
 
     def _use(self, working: WorkingSet) -> None:
-        self.solver = ProximalPoint(working.problem, self.options, self.table)
+        self.reduced, self.solver = working, TunedSolver(working, self.settings.table)
         self.solver.load(working, np.arange(working.first))
-        if working is self.working:
-            self.root = None
 
     def restart(self, alpha: float, variables: Floats, dual: Floats | None) -> None:
-        if self.root and self.latest:  # the sieve goes back only after a refusal
+        if self.reduced is not self.working and self.latest:  # the certificate has refused
             self._use(self.working)
-        self.solver.restart(alpha, self._to_samples(variables) if self.root else variables, dual)
+        on_x = self.reduced is self.working
+        self.solver.restart(alpha, variables if on_x else self._to_samples(variables), dual)
 
     def mark_in_use(self, needed: Mask) -> None:
         needed[:] = True
@@ -150,43 +142,36 @@ class SampleSpace:
     def solve(
         self, alpha: float, tol: float, max_iter: int, variables: Floats, dual: Floats
     ) -> Report:
-        if self.root and self.latest and alpha == self.latest[0]:
+        if self.reduced is not self.working and self.latest and alpha == self.latest[0]:
             self.restart(*self.latest)
-        if not self.root:
+        if self.reduced is self.working:
             return self.solver.solve(alpha, tol, max_iter, variables, dual)
-        found = np.empty(self.problem.K * self.reduced.size)
+        found = np.empty(self.reduced.penalty.size)
         report = self.solver.solve(alpha, 0.7 * tol, max_iter, found, dual)
         variables[:] = self._to_features(found)
         self.latest = alpha, variables.copy(), dual.copy()
-        return report._replace(
-            objective=self.working.objective(alpha, variables),
-            status="converged" if report.status == "stalled" else report.status,
-        )
+        return report._replace(status="converged") if report.status == "stalled" else report
 
     def _to_features(self, found: Floats) -> Floats:
-        root, working, problem = self.root, self.working, self.problem
-        assert root
+        working, problem = self.working, self.working.problem
         v, products = np.zeros((problem.K, problem.m)), np.empty((problem.K, working.size))
         coefs, intercepts = self.reduced.to_model(found[None])
         v[:, self.reduced.features] = coefs[0]
-        b = solve_triangular(root.lower.T, v.T.astype(root.lower.dtype), check_finite=False)
+        b = solve_triangular(self.lower.T, v.T.astype(self.lower.dtype), check_finite=False)
         b = np.ascontiguousarray(b.T, dtype=np.float64)
         working.block.products(b, products)
-        centers = root.centers[working.features]
-        shift = working.centers[working.first :] - centers  # L may be another fold's
+        centers = self.factor.centers[working.features]
+        shift = working.centers[working.first :] - centers  # L may have other centres
         w = products[:, working.first :] + b.sum(axis=1, keepdims=True) * shift
-        w *= root.weights[working.features]
+        w *= self.factor.weights[working.features]
         return working.from_model(w, intercepts[0] - w @ centers)
 
     def _to_samples(self, variables: Floats) -> Floats:
-        root, problem = self.root, self.problem
-        assert root
-        coefs, intercepts = self.working.to_model(variables[None])
-        constant = intercepts[0] + coefs[0] @ root.centers[self.working.features]
+        working, problem = self.working, self.working.problem
+        coefs, intercepts = working.to_model(variables[None])
+        constant = intercepts[0] + coefs[0] @ self.factor.centers[working.features]
         v = np.zeros((problem.K, problem.m))
         if coefs.any():
-            z = self.working.margins(variables).reshape(v.shape) - constant[:, None]
-            if problem.K > 1:  # `to_model` has centred the intercepts
-                z -= (variables.reshape(problem.K, -1)[:, 0] - constant).mean() * problem.intercept
-            v = solve_triangular(root.lower, z.T, lower=True, check_finite=False).T
+            z = working.margins(working.from_model(coefs[0], intercepts[0] - constant))
+            v = solve_triangular(self.lower, z.reshape(v.shape).T, lower=True, check_finite=False).T
         return self.reduced.from_model(v[:, self.reduced.features], constant)

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from scipy.linalg import eigh
 from scipy.optimize import linprog
 
+from .._reporting import warn
 from .._types import Floats, Indices, Mask
 from .working_set import WorkingSet
 
@@ -36,27 +37,27 @@ class Pairs:
     def __init__(self, working: WorkingSet) -> None:
         self.working, problem = working, working.problem
         K, m = problem.K, problem.m
-        wrong = np.ones((1, m), bool) if K == 1 else np.arange(K)[:, None] != problem.codes
-        self.outputs, self.samples = np.nonzero(wrong & (problem.weights > 0))
+        wrong = np.ones((1, m), bool) if K == 1 else np.arange(K)[:, None] != problem.response.codes
+        self.outputs, self.samples = np.nonzero(wrong & (problem.response.weights > 0))
         # The signs that each variable of a direction may take, as it may not run into a bound.
         self.may_fall, self.may_rise = np.ones((2, K, working.size), bool)
-        if problem.lower is not None and problem.upper is not None:
-            self.may_fall[:, working.first :] = np.isinf(problem.lower[working.features])
-            self.may_rise[:, working.first :] = np.isinf(problem.upper[working.features])
+        if problem.terms.lower is not None and problem.terms.upper is not None:
+            self.may_fall[:, working.first :] = np.isinf(problem.terms.lower[working.features])
+            self.may_rise[:, working.first :] = np.isinf(problem.terms.upper[working.features])
         self.may_fall, self.may_rise = self.may_fall.ravel(), self.may_rise.ravel()
 
     def are_solid(self, dual: Floats) -> Mask:
         problem = self.working.problem
         shares = np.abs(dual.reshape(problem.K, problem.m)[self.outputs, self.samples])
-        return shares > SOLID * problem.weights[self.samples]
+        return shares > SOLID * problem.response.weights[self.samples]
 
     def gains(self, direction: Floats) -> Floats:
         """C direction"""
         problem, samples = self.working.problem, self.samples
         z = self.working.margins(direction).reshape(problem.K, problem.m)
         if problem.K == 1:
-            return (2.0 * problem.codes[samples] - 1) * z[0, samples]
-        return z[problem.codes[samples], samples] - z[self.outputs, samples]
+            return (2.0 * problem.response.codes[samples] - 1) * z[0, samples]
+        return z[problem.response.codes[samples], samples] - z[self.outputs, samples]
 
     def matrix(self, variables: Indices) -> tuple[sp.csr_array, Floats]:
         """These columns of C, each divided by its largest entry, and those entries."""
@@ -80,14 +81,12 @@ class Pairs:
         working, problem = self.working, self.working.problem
         moves = direction.reshape(problem.K, working.size)[:, working.first :]
         sizes = np.abs(moves[0]) if problem.K == 1 else np.ptp(moves, axis=0)
-        sizes = sizes * problem.spread[working.features]
+        sizes = sizes * problem.columns.norm[working.features]
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 1e-6 * sizes.max())]
         return Separation(self.mask(chosen), working.features[order])
 
 
-def find_separation(
-    working: WorkingSet, variables: Floats, dual: Floats, objective: float
-) -> Separation | None:
+def find_separation(working: WorkingSet, variables: Floats, dual: Floats) -> Separation | None:
     """From the fit of the free columns, which are all that `working` holds."""
     pairs = Pairs(working)
     fitted = np.where(np.where(variables > 0, pairs.may_rise, pairs.may_fall), variables, 0)
@@ -97,9 +96,8 @@ def find_separation(
 
     # A dual point that is orthogonal to the free columns shows that its solid pairs cannot gain.
     witness = dual.copy()
-    working.set_separated(None if solid.all() else pairs.mask(~solid))
-    balanced = working.repair(variables, witness, objective)
-    working.set_separated(None)
+    working.separated = None if solid.all() else pairs.mask(~solid)
+    balanced = working.repair(variables, witness)
     solid = pairs.are_solid(witness) & balanced
     movable = np.flatnonzero(pairs.may_fall | pairs.may_rise)
     if solid.all() or not len(movable):
@@ -149,7 +147,12 @@ def _recession(C: Floats | sp.csr_array, signs: Floats, guess: Floats) -> Floats
         bounds=[(-1e5, 1e5)] * n + [(0, 1)] * n_rows,
         options={"time_limit": SECONDS_FOR_THE_LINEAR_PROGRAM},
     )
-    if not result.success:
+    if not result.success:  # it is feasible and bounded, so this is no answer
+        warn(
+            "It is unknown whether the features that have no penalty separate the classes, since "
+            f"the linear program that decides this was cut short: {result.message} If they do, "
+            "their coefficients are large and arbitrary; penalize or bound them."
+        )
         return None
     gains = C @ result.x[:n]
     return result.x[:n] if gains.max() > 0.1 and gains.min() > -1e-7 * gains.max() else None

@@ -13,6 +13,7 @@ class Settings(NamedTuple):
     max_features: int | None = None
     table: Table | None = None
     keep_duals: bool = True
+    n_sharing: int = 1  # fits that share each pass over X, and the memory for its products
 
 
 def check_settings(

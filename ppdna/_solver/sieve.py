@@ -2,19 +2,31 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Status
-from .attempts import Attempts, Counts, Segment, Trial
-from .duals import Duals
+from .._kernels import Certifier
+from .._types import Floats, Indices, Status
+from .attempts import Attempts, Verdict
 from .index_sets import AllColumns
 from .inner import InnerSolver, Report
 from .null_model import NullModel
-from .requests import Asking, Fetch
+from .requests import Fetch, Resumable
 from .screening import Screening
 from .settings import Settings
-from .variants import VARIANTS
+
+
+class Segment(NamedTuple):
+    """Finished solutions for consecutive alphas, a row each."""
+
+    features: Indices
+    coefs: Floats  # (B, K, len(features))
+    intercepts: Floats  # (B, K)
+    objectives: Floats
+    gaps: Floats
+    kkts: Floats
+    verdicts: list[Verdict]
 
 
 class Sieve:
@@ -27,41 +39,47 @@ class Sieve:
     def __init__(self, null: NullModel, screening: Screening, settings: Settings) -> None:
         self.null, self.screening, self.settings = null, screening, settings
         self.working, self.problem = null.working, null.working.problem
-        self.options = null.working.options
-        rule = VARIANTS[self.options.variant].index_rule
-        self.rule = (rule if settings.sieve else AllColumns)(self.working, screening)
+        self.stops_on_kkt = null.working.options.stop == "kkt"
 
     def run(
         self,
         alphas: Floats,
-        duals: Duals,
+        kept_duals: Floats | None,
         inner: InnerSolver,
+        rule: AllColumns,
         start: tuple[Floats, Floats] | None,
         deliver: Callable[[Segment], bool],
-    ) -> Asking[bool]:
+    ) -> Resumable[bool]:
         """Solve for the descending, positive `alphas`, for as long as `deliver` wants more."""
-        settings, null = self.settings, self.null
-        has_ridge_columns = len(self.problem.forced) > len(self.problem.free)
-        solved_alpha = math.inf if has_ridge_columns else self.screening.alpha_max
+        null, terms = self.null, self.problem.terms
+        solved_alpha = math.inf if len(terms.smooth) > len(terms.free) else self.screening.alpha_max
         done = int(np.count_nonzero(alphas >= solved_alpha))
         if null.separation and null.report.objective < 1e-10:
             done = len(alphas)  # the free columns leave no loss for the others to lower
-        wanted = deliver(self.null_segment(alphas[:done], duals, 0)) if done else True
+        wanted = deliver(self.null_segment(alphas[:done], kept_duals)) if done else True
         if done == len(alphas) or not wanted:
             return wanted
 
-        self._begin(alphas[done], solved_alpha, inner, start)
-        attempts = Attempts(settings)
+        yield from self._begin(alphas[done], solved_alpha, inner, start)
+        attempts = Attempts(self.settings)
         while wanted and done < len(alphas):
-            batch = alphas[done : done + self.rule.batch_length(alphas[done:], solved_alpha)]
-            room = duals.rows(done, len(batch))
-            yield from self._change_index_set(batch, attempts.n_rounds, inner)  # steps 6 and 7
-            reduced = self._solve_reduced(batch, room, inner, attempts)  # steps 3 and 8
-            trial = yield from self._certify(*reduced)  # steps 4 and 9
-            segment = self._accept(trial, attempts, inner, duals)  # step 5
-            if segment:
-                done += len(segment.gaps)
-                solved_alpha, wanted = alphas[done - 1], deliver(segment)
+            batch = alphas[done : done + rule.batch_length(alphas[done:], solved_alpha)]
+            yield from self._change_index_set(batch, attempts.n_rounds, inner, rule)  # steps 6, 7
+            tol = attempts.tighten(rule.tolerance(self.settings.tol, attempts.gap))
+            shape = len(batch), self.problem.K * self.problem.m
+            duals = np.empty(shape) if kept_duals is None else kept_duals[done:]
+            variables, reports = self._solve_reduced(batch, tol, attempts, inner, duals)  # 3, 8
+            batch, duals = batch[: len(reports)], duals[: len(reports)]
+            proof, verdicts = yield from self._check(batch, variables, duals, reports, attempts)
+            size = len(verdicts)
+            if size < len(batch) - 1:  # go back to the failure, and the solution before it
+                for b in range(max(size - 1, 0), size + 1):
+                    inner.restart(batch[b], variables[b], duals[b])
+            if size:
+                if kept_duals is not None:
+                    duals[:size] *= proof.scales[:size, None]
+                done, solved_alpha = done + size, batch[size - 1]
+                wanted = deliver(self._segment(variables, proof, np.arange(size), verdicts))
         return wanted
 
     def _begin(
@@ -70,17 +88,17 @@ class Sieve:
         alpha_max: float,
         inner: InnerSolver,
         start: tuple[Floats, Floats] | None,
-    ) -> None:
+    ) -> Resumable[None]:
         """Put the inner solver at the null model, or at the caller's start."""
-        working, problem, variables = self.working, self.problem, self.null.variables
-        slots, wanted = np.arange(working.size), problem.forced
+        working, terms, K = self.working, self.problem.terms, self.problem.K
+        slots, wanted = np.arange(working.size), terms.smooth
         if start is not None:
-            wanted = np.union1d(wanted, np.flatnonzero(start[0].any(axis=0) & ~problem.excluded))
-        if len(wanted) > len(problem.free):
-            working.change(*working.completed(slots, wanted[working.taken[wanted] == 0]))
-            variables = np.zeros((problem.K, working.size))
-            variables[:, slots] = self.null.variables.reshape(problem.K, len(slots))
-            variables = variables.ravel()
+            wanted = np.union1d(wanted, np.flatnonzero(start[0].any(axis=0) & ~terms.excluded))
+        if len(wanted) > len(terms.free):
+            kept, added = working.completed(slots, wanted[working.taken[wanted] == 0])
+            working.change(kept, added, (yield Fetch(added)))
+        variables = np.zeros(K * working.size)
+        variables.reshape(K, -1)[:, slots] = self.null.variables.reshape(K, len(slots))
         inner.load(working, slots)
         guess = variables if start is None else working.better_start(alpha, variables, *start)
         if guess is not variables:
@@ -88,21 +106,21 @@ class Sieve:
         else:
             inner.restart(alpha_max, variables, self.null.dual)
 
-    def _change_index_set(self, batch: Floats, n_rounds: int, inner: InnerSolver) -> Asking[None]:
+    def _change_index_set(
+        self, batch: Floats, n_rounds: int, inner: InnerSolver, rule: AllColumns
+    ) -> Resumable[None]:
         needed = np.zeros(self.working.size, dtype=bool)
         needed[: self.working.first] = True
         inner.mark_in_use(needed)
-        kept, added = self.working.completed(*self.rule.choose(batch, needed, n_rounds))
+        kept, added = self.working.completed(*rule.choose(batch, needed, n_rounds))
         if len(added) or len(kept) < self.working.size:
-            yield Fetch(added)
-            self.working.change(kept, added)
+            self.working.change(kept, added, (yield Fetch(added)))
             inner.load(self.working, kept)
 
     def _solve_reduced(
-        self, batch: Floats, duals: Floats, inner: InnerSolver, attempts: Attempts
-    ) -> tuple[Floats, Floats, Floats, list[Report]]:
-        """The alphas, variables, duals and reports, up to a failure or past max_features."""
-        tol = attempts.tighten(self.rule.tolerance(self.settings.tol, attempts.gap))
+        self, batch: Floats, tol: float, attempts: Attempts, inner: InnerSolver, duals: Floats
+    ) -> tuple[Floats, list[Report]]:
+        """The variables and the reports, up to a failure or past max_features."""
         variables = np.empty((len(batch), self.problem.K * self.working.size))
         reports, most = [], self.settings.max_features
         budget = self.settings.max_iter - attempts.n_outer
@@ -115,82 +133,53 @@ class Sieve:
                 w.reshape(self.problem.K, -1)[:, self.working.first :].any(axis=0)
             ):
                 break
-        size = len(reports)
-        return batch[:size], variables[:size], duals[:size], reports
+        return variables[: len(reports)], reports
 
-    def _certify(
-        self, alphas: Floats, variables: Floats, duals: Floats, reports: list[Report]
-    ) -> Asking[Trial]:
-        """Measure the reduced problems' solutions on the whole problem."""
-        certifier = self.working.certifier
-        objectives = np.array([report.objective for report in reports])
-        certifier.repair(alphas, objectives, variables, duals)
-        findings = yield from self.screening.inspect(alphas, variables, duals, self.working)
-        results = np.empty((len(alphas), 3))
-        certifier.bound(alphas, objectives, variables, duals, findings, results)
-        gaps, scales, kkts = results.T
+    def _check(
+        self,
+        alphas: Floats,
+        variables: Floats,
+        duals: Floats,
+        reports: list[Report],
+        attempts: Attempts,
+    ) -> Resumable[tuple[Certifier, list[Verdict]]]:
+        """Steps 4, 5 and 9: the gaps of the whole problem, and the verdicts up to a failure."""
+        proof = self.working.certifier(alphas, variables, duals)
+        proof.repair(self.working.options._largest_gram)
+        outside = yield from self.screening.inspect(alphas, variables, duals)
+        proof.bound(*outside)
         if self.settings.table:
-            n_violators = self.screening.screen.n_violators
-            self.settings.table.sieve_round(
-                alphas[-1], len(self.working.features), n_violators, gaps.max()
-            )
-        kkts = np.maximum(kkts, [report.kkt2 for report in reports])
-        errors = kkts if self.options.stop == "kkt" else gaps
-        return Trial(alphas, variables, duals, reports, gaps, kkts, errors, scales, findings[:, 1])
-
-    def _accept(
-        self, trial: Trial, attempts: Attempts, inner: InnerSolver, duals: Duals
-    ) -> Segment | None:
-        """The solutions up to the first that fails and could do better."""
-        statuses, counts = attempts.judge(trial)
-        size, segment = len(statuses), None
-        if size < len(trial.alphas) - 1:  # go back to the failure, and the solution before it
-            for b in range(max(size - 1, 0), size + 1):
-                inner.restart(trial.alphas[b], trial.variables[b], trial.duals[b])
-        if size:
-            duals.finish(trial.duals[:size], trial.scales[:size])
-            segment = self._segment(trial, 0, statuses, counts)
-            segment = attempts.best_or(segment, trial.duals[0])
-        if size < len(trial.alphas) and attempts.is_worth_keeping(trial.gaps[size]):
-            failure = self._segment(trial, size, ["stalled"], [])
-            attempts.keep(failure, trial.scales[size] * trial.duals[size])
-        return segment
+            sizes = len(self.working.features), self.screening.screen.n_violators
+            self.settings.table.sieve_round(alphas[-1], *sizes, proof.gaps.max())
+        np.maximum(proof.kkts, [report.kkt2 for report in reports], out=proof.kkts)
+        errors, verdicts = proof.kkts if self.stops_on_kkt else proof.gaps, []
+        for row in zip(reports, errors.tolist(), outside.violations.tolist(), strict=True):
+            if (verdict := attempts.judge(*row)) is None:
+                break
+            verdicts.append(verdict)
+        return proof, verdicts
 
     def _segment(
-        self, trial: Trial, first: int, statuses: list[Status], counts: list[Counts]
+        self, variables: Floats, proof: Certifier, rows: Indices, verdicts: list[Verdict]
     ) -> Segment:
-        rows = slice(first, first + len(statuses))
         if self.null.separation:
-            statuses = ["separation"] * len(statuses)
-        coefs, intercepts = self.working.to_model(trial.variables[rows])
-        objectives = np.array([report.objective for report in trial.reports[rows]])
-        gaps, kkts, features = trial.gaps[rows], trial.kkts[rows], self.working.features
-        return Segment(features, coefs, intercepts, objectives, gaps, kkts, statuses, counts)
+            verdicts = [verdict._replace(status="separation") for verdict in verdicts]
+        coefs, intercepts = self.working.to_model(variables[rows])
+        measures = proof.objectives[rows], proof.gaps[rows], proof.kkts[rows]
+        return Segment(self.working.features, coefs, intercepts, *measures, verdicts)
 
-    def null_segment(self, alphas: Floats, duals: Duals, first: int) -> Segment:
+    def null_segment(self, alphas: Floats, kept_duals: Floats | None) -> Segment:
         """No penalized column violates at these alphas, so the certificate needs no pass."""
         null, size = self.null, len(alphas)
-        results = np.empty((1, 3))
+        proof = self.working.certifier(alphas[-1:], null.variables[None], null.dual[None].copy())
         # A little room for the rounding of alpha_max, of which the bound pays only the square.
         scale = min(1.0, (1 - 3e-8) * alphas[-1] / max(self.screening.alpha_max, 1e-300))
-        findings = np.array([[scale, 0.0, 0.0]])
-        self.working.certifier.bound(
-            alphas[-1:],
-            np.array([null.report.objective]),
-            null.variables[None],
-            null.dual[None],
-            findings,
-            results,
-        )
-        gaps, scales, kkts = results.repeat(size, axis=0).T
-        duals.fill(first, size, scales[0] * null.dual)
-        error = kkts[0] if self.options.stop == "kkt" else gaps[0]
+        proof.bound(np.array([scale]), np.zeros(1), np.zeros(1))
+        if kept_duals is not None:
+            kept_duals[:size] = proof.scales[0] * null.dual
         status: Status = "max_iter" if null.report.status == "max_iter" else "stalled"
-        statuses: list[Status] = ["converged" if error <= self.settings.tol else status] * size
-        counts = [(null.report.n_outer, null.report.n_inner, 0)] + [(0, 0, 0)] * (size - 1)
-        variables = null.variables[None].repeat(size, axis=0)
-        reports = [null.report] * size
-        trial = Trial(
-            alphas, variables, null.dual[None], reports, gaps, kkts, gaps, scales, np.zeros(size)
-        )
-        return self._segment(trial, 0, statuses, counts)
+        if (proof.kkts if self.stops_on_kkt else proof.gaps)[0] <= self.settings.tol:
+            status = "converged"
+        verdicts = [Verdict(status, (0, 0, 0))] * size
+        verdicts[0] = Verdict(status, (null.report.n_outer, null.report.n_inner, 0))
+        return self._segment(null.variables[None], proof, np.zeros(size, dtype=np.intp), verdicts)

@@ -8,7 +8,7 @@ import numpy as np
 from .._design import Design
 from .._design.store import ColumnStore
 from .._problem import Problem
-from .requests import Asking, Fetch, Products, Result
+from .requests import Fetch, Products, Result, Resumable
 
 # The most memory for the vectors of the solves that run together, beside X in memory and elsewhere.
 COHORT_BYTES, REMOTE_COHORT_BYTES = 2**28, 2**32
@@ -24,14 +24,14 @@ def cohort_size(design: Design, n_outputs: int) -> int:
 
 def solve_together(
     problems: Sequence[Problem],
-    solves: Sequence[Asking[Result]],
+    solves: Sequence[Resumable[Result]],
     map_steps: Callable[[Callable[[int], None], list[int]], object],
 ) -> list[Result]:
     """`map_steps` calls its function on each number, in as many threads as it likes."""
     first, design = problems[0], problems[0].design
-    store = ColumnStore(design, first.mean, first.spread, first.intercept)
-    for problem in problems if len(problems) > 1 else ():
-        problem.store, problem.n_together = store, len(problems)
+    store = None
+    if len(problems) > 1:
+        store = ColumnStore(design, first.columns.mean, first.columns.norm, first.intercept)
     results: dict[int, Result] = {}
     requests: dict[int, Products | Fetch] = {}
     answers: dict[int, Any] = dict.fromkeys(range(len(solves)))
@@ -51,11 +51,11 @@ def solve_together(
         # Those who fetch will ask for products next, so the others wait for them.
         fetches = {k: request for k, request in requests.items() if isinstance(request, Fetch)}
         if fetches:
-            if first.store:
+            if store:
                 store.prepare(
                     np.unique(np.concatenate([each.columns for each in fetches.values()]))
                 )
-            answers.update(dict.fromkeys(fetches))
+            answers.update(dict.fromkeys(fetches, store))
         elif requests:
             waiting = {k: requests[k] for k in sorted(requests)}
             answers.update(zip(waiting, _multiply(design, list(waiting.values())), strict=True))

@@ -1,24 +1,20 @@
 """The paper's index set I, with its columns and their penalty: the reduced problem."""
 
-from typing import TypeVar
-
 import numpy as np
 
 from .._design.room import check_room
-from .._kernels import Block, Certifier, RowBlock
+from .._design.store import ColumnStore
+from .._kernels import Block, Certifier, RowBlock, Team
 from .._machine.threads import thread_limit
 from .._options import Options
 from .._problem import LASSO, Problem
+from .._tuning import FEWEST_ROW_ENTRIES
 from .._types import Floats, Indices, Mask
 
 INTERCEPT = -1
-# A smaller X is copied, and gets exact Newton steps.
-FEW_ENTRIES = 30_000
-# Rows are read in float32, and centred in their products. That needs spreads within this factor of
-# 1, and means within so many spreads of 0.
-FLOAT32_SPREAD, FARTHEST_MEAN = 1e12, 100
-
-AnyBlock = TypeVar("AnyBlock", bound=Block)
+# Rows are read in float32, and centred in their products. That needs norms within this factor of 1,
+# and means within so many norms of 0.
+FLOAT32_NORM, FARTHEST_MEAN = 1e12, 100
 
 
 class WorkingSet:
@@ -32,10 +28,13 @@ class WorkingSet:
         self.first = int(problem.intercept)  # the slot of the first feature
         # Whether columns are centred, and measured for the metric of the proximal term.
         self.preconditions = options.variant == "tuned"
-        self.block = self._new_block(Block)
+        self.team = Team(thread_limit(problem.entries))
+        self.loss = problem.response.loss(self.team)
+        self.block = Block(problem.m, problem.intercept, self.preconditions, self.team)
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
         self.taken = np.zeros(problem.n, dtype=np.uint8)
-        self._separated: Mask | None = None
+        # The (K, m) pairs whose probability is 0 at the infimum, for every certificate.
+        self.separated: Mask | None = None
 
     @property
     def size(self) -> int:
@@ -45,80 +44,68 @@ class WorkingSet:
     def features(self) -> Indices:
         return self.columns[self.first :]
 
+    @property
+    def holds_all(self) -> bool:
+        return self.size - self.first == self.problem.terms.n_eligible
+
     def completed(self, kept: Indices, added: Indices) -> tuple[Indices, Indices]:
         """A change of the set, widened to whole groups."""
         if self.problem.structure is LASSO:
             return kept, added
         features = np.concatenate((self.columns[kept[self.first :]], added))
-        wanted = self.problem.structure.companions(self.problem, features)
+        wanted = self.problem.structure.companions(self.problem.terms, features)
         if wanted is None:
             return kept, added
         wanted[features] = True
         kept = np.flatnonzero(wanted[self.columns] | (self.columns == INTERCEPT))
         return kept, np.flatnonzero(wanted & (self.taken == 0))
 
-    def change(self, kept: Indices, added: Indices) -> None:
+    def change(self, kept: Indices, added: Indices, store: ColumnStore | None = None) -> None:
         """Keep the columns at the ascending slots `kept`, and append the features `added`."""
-        problem = self.problem
+        problem, design = self.problem, self.problem.design
+        means, norms = problem.columns.mean, problem.columns.norm
         if len(kept) < self.size:
             self.taken[self.features] = False
             self.block.keep(kept)
         if len(kept) == self.first and self._reads_in_place(added):
-            assert problem.design.by_rows is not None
-            self.block = block = self._new_block(RowBlock)
-            means, spreads = problem.mean[added], problem.spread[added]
-            block.hold(problem.design.by_rows, added, means, spreads, max(problem.K, 8))
-        elif len(added) and problem.store:
-            added = problem.design.order_to_take(added)
-            added = problem.store.lend(self, added, self.block, problem.mean, problem.spread)
+            assert design.by_rows is not None
+            self.block = block = RowBlock(problem.m, problem.intercept, True, self.team)
+            block.hold(design.by_rows, added, means[added], norms[added], max(problem.K, 8))
+        elif len(added) and store:
+            added = store.lend(self, design.order_to_take(added), self.block, means, norms)
         elif len(added):
-            check_room(problem.design, len(added), len(kept))
-            added = problem.design.order_to_take(added)
-            problem.design.take(added, self.block, problem.mean[added], problem.spread[added])
+            check_room(design, len(added), len(kept))
+            added = design.order_to_take(added)
+            design.take(added, self.block, means[added], norms[added])
         self.columns = np.concatenate((self.columns[kept], added))
         self.taken[self.features] = True
-        self.centers = np.empty(self.size)
-        self.block.centers(self.centers)
+        self.centers = self.block.centers()
         self.penalty = problem.penalty_on(self.block, self.columns, self.preconditions)
-        self.certifier = Certifier(
-            problem.loss,
-            problem.offset,
-            problem.intercept,
-            self.block,
-            self.penalty,
-            self.options._largest_gram,
-        )
-        self.set_separated(self._separated)
-
-    def _new_block(self, kind: type[AnyBlock]) -> AnyBlock:
-        problem = self.problem
-        n_threads = thread_limit(problem.entries)
-        block = kind(problem.m, problem.intercept, self.preconditions, n_threads)
-        problem.loss.team = block.team
-        return block
 
     def _reads_in_place(self, added: Indices) -> bool:
         """Whether these are the columns of a problem with no L1 term, and suit a `RowBlock`."""
-        problem = self.problem
-        if not len(added) == len(problem.forced) == problem.n_eligible >= problem.n / 2:
+        problem, terms = self.problem, self.problem.terms
+        if not len(added) == len(terms.smooth) == terms.n_eligible >= problem.n / 2:
             return False
-        if problem.design.by_rows is None or problem.entries * problem.K < FEW_ENTRIES:
+        if problem.design.by_rows is None or problem.entries * problem.K < FEWEST_ROW_ENTRIES:
             return False
-        spread = problem.spread[added]
+        norms = problem.columns.norm[added]
         return bool(
             self.options._is_tuned
-            and 1 / FLOAT32_SPREAD < spread.min() <= spread.max() < FLOAT32_SPREAD
-            and (np.abs(problem.mean[added]) < FARTHEST_MEAN * spread).all()
+            and 1 / FLOAT32_NORM < norms.min() <= norms.max() < FLOAT32_NORM
+            and (np.abs(problem.columns.mean[added]) < FARTHEST_MEAN * norms).all()
         )
 
-    def set_separated(self, pairs: Mask | None) -> None:
-        """Mark the (K, m) pairs whose probability is 0 at the infimum, for every certificate."""
-        self._separated = pairs
-        self.certifier.separated = None if pairs is None else pairs.ravel().view(np.uint8)
+    def certifier(self, alphas: Floats, variables: Floats, duals: Floats) -> Certifier:
+        """For a row of `variables` and of `duals` for each alpha."""
+        separated = None if self.separated is None else self.separated.ravel().view(np.uint8)
+        parts = self.loss, self.problem.response.offset, self.block, self.penalty, separated
+        return Certifier(*parts, alphas, variables, duals)
 
-    def repair(self, variables: Floats, dual: Floats, objective: float) -> bool:
+    def repair(self, variables: Floats, dual: Floats) -> bool:
         """Make the dual point of a fit with no penalty orthogonal to the columns, if it can be."""
-        return self.certifier.repair(np.ones(1), np.array([objective]), variables[None], dual[None])
+        certifier = self.certifier(np.ones(1), variables[None], dual[None])
+        return certifier.repair(self.options._largest_gram)
 
     def to_model(self, variables: Floats) -> tuple[Floats, Floats]:
         """Coefficients (B, K, features) and intercepts (B, K) from variables (B, K size)."""
@@ -144,18 +131,14 @@ class WorkingSet:
         self.block.margins(variables.reshape(self.problem.K, self.size), z)
         return z.ravel()
 
-    def objective(self, alpha: float, variables: Floats) -> float:
-        problem, self.penalty.alpha = self.problem, alpha
-        z = self.margins(variables) + (0 if problem.offset is None else problem.offset)
-        return problem.loss.evaluate(z, np.empty_like(z)) + self.penalty.evaluate(variables)
-
     def better_start(
         self, alpha: float, variables: Floats, coef: Floats, intercept: Floats
     ) -> Floats:
         """The caller's model (K, n) as variables, unless `variables` has the lower objective."""
-        problem, coef = self.problem, coef[:, self.features]
-        if problem.lower is not None and problem.upper is not None:
-            coef = np.clip(coef, problem.lower[self.features], problem.upper[self.features])
-        start = self.from_model(coef, intercept)
-        is_better = self.objective(alpha, start) < self.objective(alpha, variables)
-        return start if is_better else variables
+        terms, coef = self.problem.terms, coef[:, self.features]
+        if terms.lower is not None and terms.upper is not None:
+            coef = np.clip(coef, terms.lower[self.features], terms.upper[self.features])
+        points = np.array([self.from_model(coef, intercept), variables])
+        duals = np.zeros((2, self.problem.K * self.problem.m))
+        objectives = self.certifier(np.full(2, float(alpha)), points, duals).objectives
+        return points[0] if objectives[0] < objectives[1] else variables

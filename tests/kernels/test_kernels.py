@@ -12,8 +12,8 @@ from scipy.special import expit, logsumexp, softmax, xlogy
 
 import ppdna
 from ppdna import _kernels
-from ppdna._problem import Problem
-from ppdna._solver.proximal import ProximalPoint
+from ppdna._problem import make_problem
+from ppdna._solver.paper import PaperSolver
 from ppdna._solver.working_set import WorkingSet
 from tests.helpers import classification, dense_and_sparse
 
@@ -99,8 +99,7 @@ def test_a_block_follows_its_columns(storage, rng, m, dtype, n_vectors, intercep
         held = np.hstack((held, X[:, added]))
         kept = np.flatnonzero((rng.random(block.size) < 0.8) | (np.arange(block.size) == 0))
         block.keep(kept)
-        held, centers = held[:, kept], np.empty(len(kept))
-        block.centers(centers)
+        held, centers = held[:, kept], block.centers()
         assert (centre and intercept) or not centers.any()
 
         vectors, products = rng.normal(size=(n_vectors, m)), np.ones((n_vectors, len(kept)))
@@ -115,7 +114,7 @@ def test_a_block_follows_its_columns(storage, rng, m, dtype, n_vectors, intercep
 def test_a_team_of_threads_forms_the_products_of_numpy(n_threads):
     rng = np.random.default_rng(0)
     X = np.asfortranarray(rng.standard_normal((2001, 403)))
-    block = _kernels.Block(len(X), False, False, n_threads)
+    block = _kernels.Block(len(X), False, False, _kernels.Team(n_threads))
     block.append_dense(X, np.arange(403), np.zeros(403), np.ones(403), True)
     vectors, coefs = rng.standard_normal((4, 2001)), rng.standard_normal(403)
     products, margins = np.empty((4, 403)), np.ones(2001)
@@ -133,12 +132,12 @@ def test_long_narrow_columns_are_centred_as_they_are_read(dtype, storage, n_thre
     X = random_matrix(rng, m, n, dtype)
     X[:, 7], X[:, 9] = 100 + rng.integers(2, size=m), rng.integers(3, size=m)
     means, spreads = X.mean(axis=0, dtype=float), X.std(axis=0, dtype=float)
-    block, centers = _kernels.Block(m, True, True, n_threads), np.empty(n + 1)
+    block = _kernels.Block(m, True, True, _kernels.Team(n_threads))
     if storage == "csc":
         block.append_sparse(*compressed(X), np.arange(n), means, spreads, True)
     else:
         block.append_dense(X.copy(storage), np.arange(n), means, spreads, True)
-    block.centers(centers)
+    centers = block.centers()
     held = np.column_stack((np.ones(m), X)) - centers
     assert centers[8] == means[7] and centers[10] == means[9]
     for n_vectors in (1, 5):
@@ -214,7 +213,7 @@ def test_exp_and_log_are_within_a_few_ulps(n_classes):
 
 
 @given(generators, st.integers(1, 3), st.booleans(), st.booleans(), st.booleans())
-def test_the_penalty_and_its_prox(rng, K, elastic, bounded, precondition):
+def test_the_penalty_and_its_prox(rng, K, elastic, bounded, scales_metric):
     n, alpha, sigma = 30, rng.uniform(0.1, 2), 10 ** rng.uniform(-2, 2)
     norms, features = rng.uniform(0.2, 5, n), np.arange(n)
     l1, l2 = rng.choice([0, 0.3, 1], (2, n)) * [[1], [elastic]]
@@ -223,7 +222,7 @@ def test_the_penalty_and_its_prox(rng, K, elastic, bounded, precondition):
     block.append_dense(np.array([norms, -norms]), features, np.zeros(n), norms, False)
     bounds = (lower, upper) if bounded else (None, None)
     penalty = _kernels.ElasticNet(
-        block, K, features, l1, l2 if elastic else None, *bounds, precondition
+        block, K, features, l1, l2 if elastic else None, *bounds, scales_metric
     )
     penalty.alpha = alpha
 
@@ -231,7 +230,7 @@ def test_the_penalty_and_its_prox(rng, K, elastic, bounded, precondition):
     g, image = rng.normal(size=(K, n)), np.empty(K * n)
     psi = penalty.evaluate_prox(center.ravel(), sigma, g.ravel(), image)
 
-    step = sigma / norms**2 if precondition else sigma
+    step = sigma / norms**2 if scales_metric else sigma
     point = center - step * g
     w = np.sign(point) * np.maximum(np.abs(point) - step * alpha * l1, 0) / (1 + step * alpha * l2)
     w = w.clip(lower, upper)
@@ -275,18 +274,19 @@ def test_one_newton_step(layout, method, m, n, sigma):
     u = -b * expit(rng.normal(size=m)) / m
     expected = numpy_newton_step(np.column_stack((np.ones(m), X)), b, alpha, sigma, w, u)
 
-    problem, options = Problem(layout(X), y), ppdna.Options.paper(linear_solver=method)
+    problem, options = make_problem(layout(X), y), ppdna.Options.paper(linear_solver=method)
     working, intercept = WorkingSet(problem, options), np.arange(1)
     working.change(intercept, np.arange(n))
-    solver = ProximalPoint(problem, options)
+    solver = PaperSolver(working, None)
     solver.load(working, intercept)
     solver.restart(alpha, w, u)
     solver.newton.set_alpha(alpha)
-    solver.newton.solve_subproblem(sigma, 0, 0, 0, 1)
+    solver.newton.begin_subproblem(sigma, 0)
+    solver.newton.minimize_psi(0, 0, 1)
     found = np.empty(n + 1), np.empty(m)
     solver.newton.read(*found)
 
-    assert solver.newton.method == method.upper()
+    assert solver.system.method == method
     accuracy = 0.1 if method == "cg" else 1e-10  # CG is meant to stop early
     for actual, wanted, start in zip(found, expected, (w, u), strict=True):
         assert np.linalg.norm(actual - wanted) <= accuracy * np.linalg.norm(wanted - start)

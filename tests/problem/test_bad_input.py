@@ -50,7 +50,6 @@ BAD_PROBLEMS = {
     "polars missing": ({"X": pl.DataFrame({"a": [None, *range(11)]})}, "X .*(NaN|missing)"),
     "masked X": ({"X": np.ma.masked_less(X, 0)}, "X has masked"),
     "X too large to square": ({"X": 1e200 * X}, "of X .* rescale"),
-    "X too small to square": ({"X": 1e-200 * X}, "of X .* rescale"),
     "no y": ({"y": None}, "y must"),
     "short y": ({"y": y[1:]}, "y has length 11, but X has 12"),
     "matrix y": ({"y": np.eye(2)[y]}, "y must be one-dimensional"),

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import ppdna
 from ppdna import _kernels
-from ppdna._problem import Problem
+from ppdna._problem import make_problem
 from ppdna._solver.inner import Report
 from ppdna._solver.path import PathSolver
 from ppdna._solver.settings import Settings
@@ -132,7 +132,7 @@ def sieve_around_proximal_gradient(n_steps):
         ProximalGradient(X, y, n_steps),
         ppdna.alpha_max(X, y) * np.array([0.8, 0.6, 0.5]),
     )
-    solver = PathSolver(Problem(X, y), ppdna.Options())
+    solver = PathSolver(make_problem(X, y), ppdna.Options())
     return inner, solver.solve(alphas, Settings(tol=1e-6, max_iter=50), inner=inner)
 
 

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import ppdna
+from ppdna._solver import working_set
 from tests.helpers import (
     assert_optimal,
     classification,
@@ -74,16 +75,20 @@ def test_cg_by_rows_finishes_an_elastic_net_of_many_classes():
         ((4000, 130), 3, 0, "auto"),
     ],
 )
-def test_a_team_factors_in_pieces_and_takes_the_same_steps(shape, n_classes, l1_ratio, method):
+def test_a_team_factors_in_pieces_and_takes_the_same_steps(
+    shape, n_classes, l1_ratio, method, monkeypatch
+):
+    """The team's size is forced, so that it has two threads on one core too."""
     X, y = classification(*shape, n_classes)
     model = {"l1_ratio": l1_ratio, "options": ppdna.Options(linear_solver=method)}
     solutions = []
     for n_threads in (1, 2):
-        with threadpool_limits(n_threads):
-            solutions.append(ppdna.solve(np.ascontiguousarray(X), y, 0.003, **model))
+        monkeypatch.setattr(working_set, "thread_limit", lambda _, n=n_threads: n)
+        solutions.append(ppdna.solve(np.ascontiguousarray(X), y, 0.003, **model))
     one, two = solutions
     assert len(two.support) > 100
     assert_optimal(two, X, y, l1_ratio=l1_ratio)
+    assert not np.array_equal(two.coef, one.coef)  # the sums were split
     assert two.n_newton == one.n_newton
     np.testing.assert_allclose(two.coef, one.coef, atol=1e-5)
 

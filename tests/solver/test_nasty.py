@@ -56,6 +56,7 @@ def outcome(X, y, model, share, path=False, solver="default", cancels=False, arr
         (referee.check_gap if only_gap else referee.check)(solution, slack=1e-8)
         assert solution.gap <= keywords.get("tol", 1e-6) or not solution.converged
     failures = sorted({solution.status for solution in solutions} - {"converged"})
+    caught = [warning for warning in caught if "unknown whether" not in str(warning.message)]
     assert [warning.category for warning in caught] == [ppdna.ConvergenceWarning] * len(failures)
     return failures[0] if failures else "converged"
 

@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV
 
 import ppdna
 from ppdna import ClusteredLasso, FusedLasso, GroupLasso, _kernels
-from ppdna._problem import Model, Problem
+from ppdna._problem import Model, make_problem
 from ppdna._solver.working_set import WorkingSet
 from tests.helpers import OPTION_NAMES, assert_optimal, classification, each_loss, model_options
 from tests.norms import KINDS, Norm, random_penalty
@@ -92,7 +92,9 @@ def compiled(kind, rng, n_classes):
     """A compiled penalty on some of 14 columns, their positions, and its norm on all 14."""
     X, y = classification(30, 14, n_classes, seed=rng.integers(99))
     penalty, factors = random_penalty(kind, rng, 14), rng.choice([0.5, 1, 2], 14)
-    problem = Problem(X, y, Model(fit_intercept=False, penalty_factor=factors, penalty=penalty))
+    problem = make_problem(
+        X, y, Model(fit_intercept=False, penalty_factor=factors, penalty=penalty)
+    )
     working = WorkingSet(problem, ppdna.Options())
     working.change(*working.completed(np.arange(0), rng.permutation(14)[: rng.integers(1, 15)]))
     working.penalty.alpha = rng.uniform(0.1, 1)
@@ -111,7 +113,7 @@ def test_the_prox_and_its_jacobian(kind, n_classes, seed):
     image, moved, derivative = np.empty((3, penalty.size))
     psi = penalty.evaluate_prox(center, sigma, g, image)
 
-    squares = working.problem.spread[working.features] ** 2  # the metric
+    squares = working.problem.columns.norm[working.features] ** 2  # the metric
     w, embed = cp.Variable(shape), np.eye(14)[working.features] * factors
     distance = cp.sum_squares((w - center.reshape(shape)) @ np.diag(squares**0.5)) / (2 * sigma)
     linear = cp.sum(cp.multiply(g.reshape(shape), w))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ppdna
+from ppdna._solver import separation
 from tests.helpers import dense_and_sparse, each_loss
 from tests.referee import Referee
 
@@ -68,3 +69,16 @@ def test_the_warning_names_only_the_columns_that_separate(fit):
     frame = pd.DataFrame(X, columns=["a", "b", "c", "age", "site", "d"])
     with pytest.warns(ppdna.ConvergenceWarning, match=r"no penalty: column 4 \('site'\)\."):
         fit(frame, y, factors)
+
+
+def test_a_linear_program_that_runs_out_of_time_leaves_the_question_open(monkeypatch):
+    X, y, factors = cohort(2, n=6)
+    X[:, 4], factors[3:5] = np.isin(np.arange(len(y)), np.flatnonzero(y == 0)[:5]), 0
+    monkeypatch.setattr(separation, "SECONDS_FOR_THE_LINEAR_PROGRAM", 0.0)
+    # With no guess at the direction, only the linear program can find it.
+    recession = separation._recession
+    monkeypatch.setattr(separation, "_recession", lambda C, signs, d: recession(C, signs, 0 * d))
+    with pytest.warns(ppdna.ConvergenceWarning) as caught:
+        solution = ppdna.solve(X, y, 0.1, penalty_factor=factors)
+    assert "unknown whether" in str(caught[0].message)
+    Referee(X, y, penalty_factor=factors).check_gap(solution)

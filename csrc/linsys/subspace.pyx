@@ -1,22 +1,16 @@
-"""An exact step in the few coordinates along which sweeps crawl.
+"""Exact minimization over the few coordinates in which sweeps converge slowly.
 
-Rare columns can nearly cancel on the samples that still have curvature. Sweeps then creep along a
-narrow valley at a constant pace, which no mixing of them shortens. The valley shows as the
-coordinates that go on moving. The notation is that of sweeps.pyx.
+Rare columns can nearly cancel on the samples that still have curvature. Sweeps then move them at a
+constant pace, which no mixing of sweeps shortens. The notation is that of sweeps.pyx.
 """
 
 cimport cython
 from libc.string cimport memset
 
 from .blas cimport cholesky, cholesky_solve
-from .loops cimport Coordinate, idx, simd
-from .memory cimport Arena, copy
-
-cdef enum:
-    MOST_EDGES = 8  # that one step may meet
-
-# The share that is added to the diagonal, to cover the rounding of float32.
-cdef double DAMPING = 1e-5
+from .loops cimport simd
+from .memory cimport copy
+from .tuning cimport SUBSPACE_DAMPING, SUBSPACE_STEPS
 
 
 cdef inline idx n_packed(const Coordinate* c) noexcept nogil:
@@ -39,13 +33,13 @@ cdef double dot(const Coordinate* c, const float* v) noexcept nogil:
 
 
 @cython.final
-cdef class Valley:
+cdef class Subspace:
     """The caller sets `coupling`, empties it, offers it coordinates, trims and descends."""
 
     def __init__(self, idx m, idx K):
         self.arena, self.m, self.K = Arena(), m, K
-        self.spread = self.arena.floats(m)
-        memset(self.spread, 0, m * sizeof(float))
+        self.scattered = self.arena.floats(m)
+        memset(self.scattered, 0, m * sizeof(float))
 
     cdef void consider(self, Member member) noexcept nogil:
         """Keep those that gained most, in that order."""
@@ -119,19 +113,19 @@ cdef class Valley:
             member = &self.members[a]
             c, coupling = member.coordinate, self.coupling + member.k * self.m
             for i in range(n_packed(c)):
-                self.spread[row_of(c, i)] += c.values[i]
+                self.scattered[row_of(c, i)] += c.values[i]
             for b in range(a + 1):
                 if self.members[b].k == member.k:
-                    self.matrix[b * n + a] = dot(self.members[b].coordinate, self.spread)
+                    self.matrix[b * n + a] = dot(self.members[b].coordinate, self.scattered)
             for i in range(c.count if self.K > 1 else 0):
                 row = i if c.rows == NULL else c.rows[i]
-                self.spread[row] *= coupling[row]
+                self.scattered[row] *= coupling[row]
             for b in range(a):
                 if self.members[b].k != member.k:
-                    self.matrix[b * n + a] = -self.coupled_dot(&self.members[b], self.spread)
+                    self.matrix[b * n + a] = -self.coupled_dot(&self.members[b], self.scattered)
             for i in range(n_packed(c)):
-                self.spread[row_of(c, i)] = 0
-            self.matrix[a * n + a] = (1 + DAMPING) * self.matrix[a * n + a] + c.ridge
+                self.scattered[row_of(c, i)] = 0
+            self.matrix[a * n + a] = (1 + SUBSPACE_DAMPING) * self.matrix[a * n + a] + c.ridge
 
     cdef double coupled_dot(self, Member* member, const float* v) noexcept nogil:
         cdef const float* coupling = self.coupling + member.k * self.m
@@ -149,7 +143,7 @@ cdef class Valley:
         cdef idx n = self.size, a, stopped, _edge
         cdef double length, edge, reached = 0, gain = 0
         cdef Coordinate* c
-        for _edge in range(MOST_EDGES):
+        for _edge in range(SUBSPACE_STEPS):
             copy(n * n, self.matrix, self.factor)
             if not cholesky(n, self.factor, n, False):
                 break

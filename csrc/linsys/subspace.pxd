@@ -14,11 +14,11 @@ cdef struct Member:
 
 
 @cython.final
-cdef class Valley:
+cdef class Subspace:
     cdef Arena arena
     cdef idx m, K, size
     cdef const float* coupling
-    cdef float* spread  # one column over all rows, and zeros between uses
+    cdef float* scattered  # one column over all rows, and zeros between uses
     cdef Member members[MOST_MEMBERS]
     cdef double matrix[MOST_MEMBERS * MOST_MEMBERS]
     cdef double factor[MOST_MEMBERS * MOST_MEMBERS]
