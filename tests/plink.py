@@ -1,6 +1,8 @@
-"""PLINK 1 files, written from the format's definition."""
+"""PLINK 1 files, written from the format's definition, and PLINK 2's, written by Pgenlib."""
 
 import numpy as np
+import pandas as pd
+import pytest
 
 
 def random_calls(m, n, seed=0, missing=0.05):
@@ -28,3 +30,51 @@ def write_plink(bed, calls, first=0, variants=None, samples=None, separator="\t"
         text = "".join(separator.join(map(str, row)) + end for row in rows)
         bed.with_suffix(suffix).write_bytes(text.encode())
     return bed
+
+
+def write_pgen(pgen, values, first=0, variants=None, **options):
+    """`values` are calls or dosages of ALT, and `variants` are in the order of a .bim."""
+    (m, n), by_variant = values.shape, np.ascontiguousarray(np.nan_to_num(values.T, nan=-9))
+    has_dosages = bool((by_variant % 1).any())
+    writer = pytest.importorskip("pgenlib").PgenWriter
+    with writer(bytes(pgen), m, n, dosage_present=has_dosages, **options) as file:
+        if has_dosages:
+            file.append_dosages_batch(by_variant)
+        else:
+            file.append_biallelic_batch(by_variant.astype(np.int8))
+    variants = variants or [(1, f"rs{j}", 0, j + 1, "A", "G") for j in range(first, first + n)]
+    return write_pgen_tables(pgen, m, variants)
+
+
+def write_pgen_tables(pgen, m, variants):
+    lines = "".join(f"{c}\t{p}\t{id_}\t{ref}\t{alt}\tPR\n" for c, id_, _, p, alt, ref in variants)
+    pgen.with_suffix(".pvar").write_text("##source=test\n#CHROM\tPOS\tID\tREF\tALT\tINFO\n" + lines)
+    lines = "".join(f"f{i}\ts{i}\tNA\n" for i in range(m))
+    pgen.with_suffix(".psam").write_text("#FID\tIID\tSEX\n" + lines)
+    return pgen
+
+
+def random_dosages(m, n):
+    """In the steps that a .pgen holds. Every third variant has no missing value."""
+    dosages = np.random.default_rng(3).integers(0, 2**15 + 1, (m, n)) / 2**14
+    return np.where(np.isnan(random_calls(m, n)) & (np.arange(n) % 3 > 0), np.nan, dosages)
+
+
+def write_study(folder):
+    """The files that the manual and the example read. Returns the second cohort's calls."""
+    calls, rng = random_calls(303, 400), np.random.default_rng(0)
+    calls[:, 20:30] = 0
+    table = pd.DataFrame(rng.normal(size=(303, 4)), columns=["age", "sex", "PC1", "PC2"])
+    liability = imputed(calls)[:, [7, 300]] @ [2, -2] + table["age"] + rng.normal(size=303)
+    table["IID"], table["case"] = [f"s{i}" for i in range(303)], liability > liability.mean()
+    for number, first in enumerate((0, 200), 1):
+        write_plink(folder / f"chr{number}.bed", calls[:243, first : first + 200], first)
+    # Some people have no line, one has no age, and two have no genotypes.
+    table.loc[50, "age"] = np.nan
+    table[244:9:-1].to_csv(folder / "covariates.tsv", sep="\t", index=False)
+    # The second cohort has its variants in reverse, with their alleles swapped.
+    variants = [(1, f"rs{j}", 0, j + 1, "G", "A") for j in range(399, -1, -1)]
+    samples = [(0, iid, 0, 0, 0, -9) for iid in table["IID"][243:]]
+    write_plink(folder / "second.bed", 2 - calls[243:, ::-1], 0, variants, samples)
+    table[:242:-1].to_csv(folder / "second.tsv", sep="\t", index=False)
+    return calls[:242:-1]

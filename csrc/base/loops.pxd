@@ -22,6 +22,9 @@ cdef extern from "simd/simd.h" nogil:
         const uint8_t* bytes
         double fill
 
+    ctypedef struct CallRun:
+        pass
+
     ctypedef struct Coordinate:
         float* values
         const int* rows
@@ -89,7 +92,10 @@ cdef extern from "simd/simd.h" nogil:
         void mix32(idx, float**, const double*, float*) noexcept nogil
         void pack(Coordinate*, const double*, double, const float*) noexcept nogil
         void sweep(Coordinate*, idx, double*, float*, Sweep*) noexcept nogil
-        double mean_call(idx, const uint8_t*) noexcept nogil
+        double mean_call(idx, const uint8_t*, idx*) noexcept nogil
+        void gather_calls(idx, const CallRun*, const uint8_t*, idx, const idx*, idx, uint8_t*,
+                          idx) noexcept nogil
+        void pack_calls(idx, const int8_t*, uint8_t*) noexcept nogil
         void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
                       float*) noexcept nogil
 

@@ -146,7 +146,7 @@ static void combine_calls(idx first, idx m, const void *const *columns, const do
 }
 
 /* The mean of the m calls that are not missing, or 0 if all are. */
-static double mean_call(idx m, const uint8_t *bytes)
+static double mean_call(idx m, const uint8_t *bytes, idx *n_missing)
 {
     idx alleles = 0, missing = 0, n_bytes = m / 4;
     for (idx top = 0; top < n_bytes; top += 4096) {
@@ -165,5 +165,71 @@ static double mean_call(idx m, const uint8_t *bytes)
     }
     for (idx k = 0; k < m % 4; k++)
         alleles += COUNT(bytes[n_bytes], k), missing += MISSING(bytes[n_bytes], k);
+    *n_missing = missing;
     return missing == m ? 0 : (double)alleles / (double)(m - missing);
+}
+
+#if LANES > 1
+typedef uint64_t words __attribute__((vector_size(8 * LANES)));
+#define LANE(x, k) (x)[k]
+#else
+typedef uint64_t words;
+#define LANE(x, k) (x)
+#endif
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+#define LITTLE_ENDIAN_WORD(word) __builtin_bswap64(word)
+#else
+#define LITTLE_ENDIAN_WORD(word) (word)
+#endif
+
+/* Row j of out gets the runs of variant columns[j], end to end, and needs 8 bytes to spare.
+ * Each lane has a variant. BMI2's pext would replace the steps, but is slow on some CPUs. */
+static void gather_calls(idx n_runs, const CallRun *runs, const uint8_t *packed, idx stride,
+                         const idx *columns, idx n, uint8_t *out, idx out_stride)
+{
+    for (idx j = 0; j < n; j += LANES) {
+        const uint8_t *from[LANES];
+        uint8_t *to[LANES];
+        words pending = {0};
+        uint64_t word, n_written = 0, n_pending = 0;
+        for (int k = 0; k < LANES; k++) {
+            from[k] = packed + columns[MIN(j + k, n - 1)] * stride;
+            to[k] = out + MIN(j + k, n - 1) * out_stride;
+        }
+        for (const CallRun *run = runs; run < runs + n_runs; run++) {
+            words x = {0};
+            for (int k = 0; k < LANES; k++) {
+                memcpy(&word, from[k] + run->byte, 8);
+                LANE(x, k) = LITTLE_ENDIAN_WORD(word);
+            }
+            x &= run->mask;
+            for (int step = 0; step < 5; step++) {
+                words moving = x & run->moves[step];
+                x = (x ^ moving) | moving >> (2 << step);
+            }
+            pending |= x << n_pending;
+            n_pending += run->n_bits;
+            for (int k = 0; k < LANES; k++) {
+                word = LITTLE_ENDIAN_WORD(LANE(pending, k));
+                memcpy(to[k] + n_written, &word, 8);
+            }
+            n_written += n_pending / 8;
+            pending >>= n_pending / 8 * 8;
+            n_pending %= 8;
+        }
+    }
+}
+
+/* From counts of the other allele, with -9 for a missing call. Their low bits are 0, 1, 2 and 3,
+ * which become the codes 0, 2, 3 and 1. */
+static void pack_calls(idx n_bytes, const int8_t *counts, uint8_t *out)
+{
+#pragma omp simd
+    for (idx i = 0; i < n_bytes; i++) {
+        const int8_t *four = counts + 4 * i;
+        uint8_t byte = (four[0] & 3) | (four[1] & 3) << 2 | (four[2] & 3) << 4 | (four[3] & 3) << 6;
+        uint8_t low = byte & 0x55, high = (byte >> 1) & 0x55;
+        out[i] = (low ^ high) << 1 | high;
+    }
 }

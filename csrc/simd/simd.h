@@ -19,6 +19,12 @@ typedef struct {
     double fill;
 } Calls;
 
+/* At most 28 calls to take from the 64 bits that start at `byte`. Those in `mask` close ranks in
+ * five steps: in step k, the bits in moves[k] go down by 2^k calls. */
+typedef struct {
+    uint64_t byte, n_bits, mask, moves[5];
+} CallRun;
+
 /* Vectors in one sparse product: a row of the panel fills one cache line. */
 enum { PANEL_WIDTH = 8 };
 
@@ -111,7 +117,10 @@ typedef struct {
     void (*sweep)(Coordinate *coordinates, idx n, double *x, float *e, Sweep *state);
     void (*normal32)(idx count, idx n, idx K, const float *rows, const float *prob,
                      const float *weights, const float *v, float *out, float *spare);
-    double (*mean_call)(idx m, const uint8_t *bytes);
+    double (*mean_call)(idx m, const uint8_t *bytes, idx *n_missing);
+    void (*gather_calls)(idx n_runs, const CallRun *runs, const uint8_t *packed, idx stride,
+                         const idx *columns, idx n, uint8_t *out, idx out_stride);
+    void (*pack_calls)(idx n_bytes, const int8_t *counts, uint8_t *out);
 } Loops;
 
 /* The tables that this CPU can run, slowest first; NULL past the last. */

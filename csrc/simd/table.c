@@ -43,7 +43,7 @@
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
         softmax_hessian_product, raise_to_floor,                                                   \
         dot32, blend32, uncouple32, couple32, narrow32, mix32, pack, sweep,                        \
-        normal32, mean_call,                                                                       \
+        normal32, mean_call, gather_calls, pack_calls,                                             \
     }
 #define EXPANDED(set) DEFINE_TABLE(set)
 

@@ -17,7 +17,8 @@ CACHED_BYTES = 4 * 2**20
 
 # What a model keeps of its variants, with an entry for each in every array. It is pickled, so keys
 # may be added but not renamed: "column", in ascending order, "chromosome", "id", "position",
-# "counted_allele", "other_allele", and the "mean" and "variance" of the column in the fit's X.
+# "counted_allele", "other_allele", "has_unique_id", which is False for "." too, and the "mean" and
+# "variance" of the column in the fit's X.
 Variants: TypeAlias = dict[str, NDArray[Any]]
 
 
@@ -123,6 +124,14 @@ class Described(ABC):
         """A new one, with its own count of passes."""
 
     @abstractmethod
+    def __getitem__(self, key: Any) -> "Described":
+        """Some rows, or some rows and columns."""
+
+    @abstractmethod
+    def _file_rows(self) -> list[list[int]]:
+        """The positions of its rows in each of PLINK's filesets that it reads."""
+
+    @abstractmethod
     def _row_labels(self) -> list[list[Any]]:
         """Each list of labels that it has for its rows."""
 
@@ -132,7 +141,6 @@ class Described(ABC):
 
     def __array__(self, *args: Any, **keywords: Any) -> NoReturn:
         raise TypeError(
-            f"{self!r} is no array, and only ppdna can read it. To leave rows out, give them a "
-            "sample_weight of 0, or use SparseLogisticRegressionCV. For other libraries, "
+            f"{self!r} is no array, and only ppdna can read it. For other libraries, "
             "Genotypes.to_dask() gives an array"
         )

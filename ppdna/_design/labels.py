@@ -21,20 +21,26 @@ def row_labels(X: MatrixLike) -> list[list[Any]]:
     return [] if index is None else [index.tolist()]
 
 
-def _as_text(label: Any) -> Any:
+def file_rows(X: MatrixLike) -> list[list[int]]:
+    """The labels that pandas's default index has, once it is cut as X was."""
+    return X._file_rows() if isinstance(X, Described) else []
+
+
+def as_text(label: Any) -> Any:
     """A file's ids are text, where a table may have turned "007" into 7 or 7.0."""
     if isinstance(label, tuple):
-        return tuple(map(_as_text, label))
+        return tuple(map(as_text, label))
     text = str(label).removesuffix(".0")
     return text.lstrip("0") if text.isdecimal() else text
 
 
-def _are_reordered(some: list[Any], others: list[Any]) -> bool:
+def _are_reordered(some: list[Any], others: list[Any], defaults: list[list[int]]) -> bool:
     """Whether two lists have the same labels, or most of them, at different places."""
     if len(some) != len(others) or some == others:
         return False
-    is_plain = list(range(len(some))) in (some, others)  # these overlap other numbers by chance
-    some, others = list(map(_as_text, some)), list(map(_as_text, others))
+    # Default labels overlap other numbers by chance.
+    is_plain = any(labels in (some, others) for labels in (list(range(len(some))), *defaults))
+    some, others = list(map(as_text, some)), list(map(as_text, others))
     ours, theirs = set(some), set(others)
     if ours == theirs:
         return some != others
@@ -54,7 +60,7 @@ def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
         index = pandas_index(value)
         if index is None or (rows is not None and index.equals(rows)):
             continue
-        if any(_are_reordered(labels, index.tolist()) for labels in row_labels(X)):
+        if any(_are_reordered(labels, index.tolist(), file_rows(X)) for labels in row_labels(X)):
             _warn(
                 f"The index of {name} has the labels of X's rows in another order, but rows are "
                 f"matched by position. Pass {name}.loc[{'ids' if rows is None else 'X.index'}] "
@@ -65,7 +71,8 @@ def warn_if_misaligned(X: MatrixLike, **per_row_arguments: Any) -> None:
 def warn_if_reordered(parts: list[MatrixLike]) -> None:
     """Of the parts of an `hstack`."""
     pairs = combinations([row_labels(part) for part in parts], 2)
-    if any(_are_reordered(*lists) for pair in pairs for lists in product(*pair)):
+    defaults = [rows for part in parts for rows in file_rows(part)]
+    if any(_are_reordered(a, b, defaults) for pair in pairs for a, b in product(*pair)):
         _warn(
             "Two parts of hstack have the same row labels in different orders, but rows are "
             "matched by position. Reorder one of them, as by frame.loc[labels]."

@@ -1,4 +1,4 @@
-"""PLINK's text files: the samples in .fam and the variants in .bim, as PLINK 1.9 and 2 read them.
+"""PLINK's text files: samples in .fam or .psam, and variants in .bim or .pvar, as PLINK reads them.
 
 Lines are split as bytes, since `str.split` would also cut an id at a no-break space.
 """
@@ -22,6 +22,9 @@ SAMPLE_HEADER = (b"FID", b"IID", b"PAT", b"MAT", b"SEX")
 VARIANT_HEADER = (b"CHROM", b"ID", b"CM", b"POS", b"ALT", b"REF")
 NUMBERS = {"centimorgans": np.float64, "position": np.int64}
 MOST_IDS_NAMED = 5
+# PLINK's other codes for human chromosomes. The pseudoautosomal regions have positions on X.
+CHROMOSOMES = dict.fromkeys(("23", "25", "XY", "PAR1", "PAR2"), "X") | {"24": "Y", ".": "0"}
+CHROMOSOMES |= {"26": "MT", "M": "MT"}
 
 # The column of each field, or None where the file has none.
 Columns = list[int | None]
@@ -41,7 +44,8 @@ def read_samples(fam: Path) -> NDArray[Any]:
             f"line {lines.numbers[0]} of {fam} is a header, which PLINK would count as a sample; "
             "start it with #"
         )
-    return _read_table(fam, lines, SAMPLE_FIELDS, _sample_columns)
+    find_columns = _psam_columns if fam.suffix == ".psam" else _fam_columns
+    return _read_table(fam, lines, SAMPLE_FIELDS, find_columns)
 
 
 def read_variants(bim: Path) -> NDArray[Any]:
@@ -51,8 +55,8 @@ def read_variants(bim: Path) -> NDArray[Any]:
     if excluded:
         warn(
             f"{bim} has variants at negative positions, which PLINK ignores: "
-            f"{list_ids(excluded)}. Here they keep their columns; to leave them out, pass "
-            "penalty_factor=np.where(genotypes.variants['position'] < 0, np.inf, 1).",
+            f"{list_ids(excluded)}. Here they keep their columns; to leave them out, take "
+            "genotypes[:, genotypes.variants['position'] >= 0].",
             UserWarning,
         )
     return table
@@ -69,18 +73,29 @@ def name_variants(variants: NDArray[Any]) -> tuple[str, ...]:
     )
 
 
+def chromosome_name(code: str) -> str:
+    """One spelling for such codes as "chr1" and "1", or "X" and "23". It is "0" if unknown."""
+    name = re.sub("^chr", "", code, flags=re.IGNORECASE)
+    return CHROMOSOMES.get(name.upper(), name.upper() if len(name) <= 2 else name)
+
+
 def list_ids(ids: list[str]) -> str:
     """The first few, for a message."""
     more = f" and {len(ids) - MOST_IDS_NAMED} more" if len(ids) > MOST_IDS_NAMED else ""
     return ", ".join(ids[:MOST_IDS_NAMED]) + more
 
 
-def _sample_columns(header: list[bytes], first: bytes) -> Columns:
+def _fam_columns(header: list[bytes], first: bytes) -> Columns:
+    columns = _psam_columns(header, first)
+    if len(first.split()) >= 6 and all(j in (None, usual) for usual, j in enumerate(columns[:5])):
+        return list(range(6))  # PLINK 1.9's order, whatever the other columns are called
+    return columns
+
+
+def _psam_columns(header: list[bytes], first: bytes) -> Columns:
     if header[:1] != [b"IID"] and header[:2] != [b"FID", b"IID"]:
         return list(range(6))
     named = [header.index(name) if name in header else None for name in SAMPLE_HEADER]
-    if len(first.split()) >= 6 and all(j in (None, usual) for usual, j in enumerate(named)):
-        return list(range(6))  # PLINK 1.9's order, whatever the other columns are called
     phenotypes = (j for j, name in enumerate(header) if name not in (*SAMPLE_HEADER, b"SID"))
     return [*named, next(phenotypes, None)]
 

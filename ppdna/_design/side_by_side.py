@@ -32,8 +32,9 @@ class SideBySide(Design):
     def _split(self, columns: Indices) -> Iterator[tuple[Design, Indices, Indices]]:
         """Each part that has some of the columns, their places in the list, and in the part."""
         owners = self._owners(columns)
-        for number in np.unique(owners):
-            places = np.flatnonzero(owners == number)
+        order = np.argsort(owners, kind="stable")
+        numbers, firsts = np.unique(owners[order], return_index=True)
+        for number, places in zip(numbers, np.split(order, firsts[1:]), strict=False):
             yield self.parts[number], places, columns[places] - self.edges[number]
 
     def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
@@ -87,7 +88,6 @@ class SideBySide(Design):
         return joined
 
     def labels(self, by_id: bool = False) -> Sequence[Any] | None:
-        # The files of one Genotypes have their names only as a whole.
         return self.join(lambda part: part.labels(by_id)) or self.feature_names
 
     def pieces(self) -> list[tuple[int, Design]]:

@@ -14,7 +14,15 @@ from .elastic_net_limits import ElasticNetLimits
 from .fusing import FusingPenalty
 from .fusing_limits import FusingLimits
 from .fusing_norm import FusingNorm
-from .genotype_passes import decode_genotypes, find_fills, genotype_moments, genotype_products
+from .genotype_passes import (
+    count_missing_calls,
+    decode_genotypes,
+    fill_dosages,
+    gather_calls,
+    genotype_moments,
+    genotype_products,
+    pack_calls,
+)
 from .group import GroupPenalty
 from .group_limits import GroupLimits
 from .interpolation import Interpolation

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._design import Design
 from .._design.base import Variants
-from .._design.packed import PackedDesign
+from .._design.genotypes import GenotypeDesign
 from .._design.plink_tables import list_ids
 from .._reporting import warn
 from .._types import Indices
@@ -15,13 +15,13 @@ def fill_missing_calls(design: Design, columns: Indices, variants: Variants | No
     means, without_mean, imputed = _means_by_variant(variants), [], []
     for first, piece in design.pieces():
         positions = columns[(first <= columns) & (columns < first + piece.shape[1])] - first
-        if isinstance(piece, PackedDesign):
+        if isinstance(piece, GenotypeDesign):
             records = piece.variants[positions]
             keys = zip(first + positions, records["id"], records["counted_allele"], strict=True)
             fills = np.array([means.get(key, np.nan) for key in keys])
             piece.fills[positions] = fills
             unknown = positions[np.isnan(fills)]
-            without_mean += piece.variants["id"][unknown[piece.has_missing_calls(unknown)]].tolist()
+            without_mean += piece.variants["id"][unknown[piece.count_missing(unknown) > 0]].tolist()
         elif piece.is_imputed and variants is not None:
             imputed += variants["id"][np.isin(variants["column"], first + positions)].tolist()
     if without_mean:

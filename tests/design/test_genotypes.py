@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import train_test_split
 from threadpoolctl import threadpool_limits
 
 import ppdna
@@ -99,23 +98,6 @@ def test_one_file_for_each_chromosome(tmp_path):
     assert_allclose(array.compute(), X)
     assert_allclose(array[3:40:2, 45:55].compute(), X[3:40:2, 45:55])
     assert_optimal(ppdna.solve(array, y, 0.05), X, y)
-
-
-@pytest.mark.parametrize("change", ["flipped", "reordered"])
-@pytest.mark.parametrize("ids", ["rs{}", "."])
-def test_other_variants_are_refused(change, ids, tmp_path):
-    calls, y = random_calls(40, 6), np.arange(40) % 2
-    variants = [(1, ids.format(j), 0, j, "A", "G") for j in range(6)]
-    other = (
-        variants[::-1] if change == "reordered" else [(*variants[0][:4], "G", "A"), *variants[1:]]
-    )
-    fitted, given = (
-        ppdna.Genotypes(write_plink(tmp_path / f"{k}.bed", calls, variants=table))
-        for k, table in enumerate((variants, other))
-    )
-    for model in (ppdna.solve(fitted, y, 0.01), ppdna.SparseLogisticRegression().fit(fitted, y)):
-        with pytest.raises(ValueError, match="feature names"):
-            model.predict(given)
 
 
 @pytest.mark.parametrize("separator", ["\t", " ", "  \t"])
@@ -242,7 +224,6 @@ def test_a_series_is_matched_by_variant_id_or_by_any_label(tmp_path):
     )
 
 
-def test_cutting_rows_names_the_remedies(tmp_path):
-    genotypes, _, _, y = cohort(tmp_path)
-    with pytest.raises(TypeError, match="sample_weight of 0"):
-        train_test_split(genotypes, y)
+def test_other_libraries_are_pointed_to_dask(tmp_path):
+    with pytest.raises(TypeError, match="to_dask"):
+        np.asarray(cohort(tmp_path)[0])

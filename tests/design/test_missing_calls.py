@@ -67,6 +67,7 @@ def test_what_a_model_keeps_is_plain(tmp_path):
         "position": [1, 4, 5],
         "counted_allele": ["A"] * 3,
         "other_allele": ["G"] * 3,
+        "has_unique_id": [True] * 3,
     }
 
 

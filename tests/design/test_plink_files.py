@@ -128,7 +128,7 @@ def test_a_prefix(prefix, tmp_path):
     write_plink(tmp_path / f"{prefix}.bed", random_calls(9, 4))
     (tmp_path / prefix).mkdir()
     assert ppdna.Genotypes(str(tmp_path / prefix)).shape == (9, 4)
-    with pytest.raises(ValueError, match=r"must end in \.bed or be the prefix"):
+    with pytest.raises(ValueError, match=r"must end in \.bed or \.pgen, or be the prefix"):
         ppdna.Genotypes(tmp_path / f"{prefix}.bim")
     with pytest.raises(FileNotFoundError, match=r"other\.bed"):
         ppdna.Genotypes(tmp_path / "other")
@@ -154,6 +154,18 @@ def test_genotypes_as_0_2_0_pickled_them(tmp_path, monkeypatch):
     write_plink(tmp_path / "a.bed", random_calls(9, 4))
     monkeypatch.chdir(tmp_path)
     assert pickle.loads(b"cppdna\nGenotypes\n((lVa.bed\natR.").shape == (9, 4)
+
+
+def test_a_stack_and_a_dask_task_as_0_2_0_pickled_them(tmp_path):
+    def stored(name, **state):
+        instance = object.__new__(pickle.loads(b"cppdna._matrices\n%b\n." % name))
+        vars(instance).update(state)
+        return instance
+
+    calls = random_calls(9, 4)
+    bed = write_plink(tmp_path / "a.bed", calls)
+    assert_allclose(stored(b"_Reader", file=bed, shape=(9, 4))[2:7, 1:], imputed(calls)[2:7, 1:])
+    assert stored(b"_Stack", _parts=[ppdna.Genotypes(bed)], shape=(9, 4))[:5, 1:].shape == (5, 3)
 
 
 @pytest.mark.parametrize("suffix", [".bed", ".bim", ".fam"])

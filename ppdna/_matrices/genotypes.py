@@ -1,0 +1,182 @@
+"""PLINK's files as X, and views of them."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._design import Described, plink
+from .._design.fileset import Fileset
+from .._design.genotypes import GenotypeDesign
+from .._design.rows import Rows
+from .._types import Floats, Indices
+from .dask_array import as_dask_array
+from .ids import find_samples, find_variants
+from .indexing import as_positions
+
+
+class Genotypes(Described):
+    """Allele counts or dosages in PLINK's files, which serve as X without being loaded.
+
+    A value counts the first allele of a .bim file, or the ALT alleles of a .pvar. A feature's name
+    is its id and that allele, such as "rs123_A". In a fit, a missing call is its variant's mean
+    over the samples in view, and the model keeps that mean for its predictions.
+
+    ``genotypes[rows]`` and ``genotypes[rows, columns]`` are views, which read the same files. Each
+    index is a slice, a mask, or a list of positions in any order and with any repeats.
+
+    Parameters
+    ----------
+    files : path, or list of paths
+        Of .bed or .pgen files, or their prefixes. Several must have the same samples in the same
+        order, and their variants follow one another. A .pgen needs Pgenlib.
+    bim, fam : path, or list of paths, optional
+        The .bim or .pvar, and the .fam or .psam, of each file, though one of the latter may serve
+        them all. By default they lie beside it, with the same prefix.
+
+    Attributes
+    ----------
+    shape : (int, int)
+        Samples by variants.
+    samples : ndarray of records
+        With the fields "fid", "iid", "father", "mother", "sex" and "phenotype", all text.
+    variants : ndarray of records
+        With the fields "chromosome", "id", "centimorgans", "position", "counted_allele" and
+        "other_allele". `pandas.DataFrame` takes either array.
+    """
+
+    __module__ = "ppdna"
+
+    def __init__(
+        self, files: plink.Files, *, bim: plink.Files | None = None, fam: plink.Files | None = None
+    ) -> None:
+        self._fileset = fileset = Fileset(files, bim, fam)
+        self.samples, self.variants, self._names = fileset.samples, fileset.variants, fileset.names
+        self.shape = m, n = len(self.samples), len(self.variants)
+        self._rows, self._columns = Rows(np.arange(m), m), np.arange(n)
+
+    def __getitem__(self, key: Any) -> "Genotypes":
+        view = object.__new__(type(self))
+        vars(view).update(vars(self))
+        view._narrow(*as_positions(self, key))
+        return view
+
+    def _narrow(self, rows: Indices | None, columns: Indices | None) -> None:
+        vars(self).pop("_summary", None)
+        if rows is not None:
+            self._rows = Rows(self._rows.positions[rows], self._rows.n_in_file)
+            self.samples = self.samples[rows]
+        if columns is not None:
+            self._columns, self.variants = self._columns[columns], self.variants[columns]
+            self._names = tuple(self._names[j] for j in columns.tolist())
+        self.samples.flags.writeable = self.variants.flags.writeable = False
+        self.shape = len(self._rows), len(self._columns)
+
+    def select(
+        self, samples: ArrayLike | None = None, variants: ArrayLike | None = None
+    ) -> "Genotypes":
+        """A view of the samples and variants with these ids, in the order given.
+
+        Parameters
+        ----------
+        samples : list, optional
+            IIDs, or pairs of FID and IID. By default all.
+        variants : list, optional
+            Ids or feature names. By default all.
+
+        Returns
+        -------
+        Genotypes
+
+        Raises
+        ------
+        ValueError
+            If an id is unknown, or belongs to more than one sample or variant.
+        """
+        rows: Any = slice(None)
+        columns: Any = slice(None)
+        if samples is not None:
+            rows = find_samples(samples, self.samples, self._rows.positions)
+        if variants is not None:
+            columns = find_variants(variants, self.variants, self._names, self._columns)
+        return self[rows, columns]
+
+    def frequencies(self) -> Floats:
+        """The frequency of each variant's counted allele, over the samples in view.
+
+        One pass over the files serves this and `missing_rates`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Half the mean of the calls that are not missing, or NaN if all are.
+        """
+        means, n_missing = self._summary
+        return np.where(n_missing < self.shape[0], means / 2, np.nan)
+
+    def missing_rates(self) -> Floats:
+        """The share of each variant's calls that are missing, over the samples in view.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self._summary[1] / self.shape[0]
+
+    @cached_property
+    def _summary(self) -> tuple[Floats, Indices]:
+        design = self._design()
+        n_missing = design.count_missing(np.arange(self.shape[1]))
+        return design.fills, n_missing
+
+    def to_dask(self, chunks: tuple[int, int] | None = None) -> Any:
+        """A Dask array of the same values, in float64. Each task reads its own part of a file.
+
+        Parameters
+        ----------
+        chunks : (int, int), optional
+            The most samples and variants in a chunk. By default all samples, and about 130 MB.
+
+        Returns
+        -------
+        dask.array.Array
+            It has no feature names, and its missing calls are already the means in view, which
+            no model can replace by its own. The workers must find the files under the same paths.
+        """
+        return as_dask_array(self._fileset, self._rows, self._columns, chunks)
+
+    def _design(self) -> GenotypeDesign:
+        files, edges = self._fileset.open(), self._fileset.edges
+        design = GenotypeDesign(files, edges, self._rows, self._columns, self.variants)
+        design.feature_names = self._names
+        return design
+
+    def _phenotypes(self) -> list[NDArray[Any]]:
+        return [self.samples["phenotype"]]
+
+    def _row_labels(self) -> list[list[Any]]:
+        return [self.samples["iid"].tolist(), self.samples[["fid", "iid"]].tolist()]
+
+    def _file_rows(self) -> list[list[int]]:
+        return [self._rows.positions.tolist()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fileset = self._fileset
+        files, bim, fam = ([*map(str, p)] for p in (fileset.paths, fileset.bims, fileset.fams))
+        whole = partial(Genotypes, bim=bim, fam=fam), (files,)
+        if self._rows.is_whole and self._names is fileset.names:
+            return whole
+        view = {"rows": self._rows.positions, "columns": self._columns}
+        return *whole, view | {"checksum": fileset.checksum}
+
+    def __setstate__(self, view: dict[str, Any]) -> None:
+        if view["checksum"] != self._fileset.checksum:
+            raise ValueError(
+                f"{self._fileset.paths[0]} no longer has the samples and variants that it had when "
+                "this view was stored; make a new Genotypes"
+            )
+        self._narrow(*as_positions(self, (view["rows"], view["columns"])))
+
+    def __repr__(self) -> str:
+        return f"Genotypes({self.shape[0]} samples, {self.shape[1]} variants)"
