@@ -1,5 +1,6 @@
 """What all the estimators share: prediction from `coef_` and `intercept_`."""
 
+import os
 import warnings
 from functools import partial
 from typing import Any, Self
@@ -11,9 +12,18 @@ from scipy.special import log_expit, log_softmax
 
 from .._design import Described, warn_if_misaligned
 from .._design.base import Variants
-from .._prediction import Samples, as_coefficients, as_samples, labels_of, margins, probabilities
+from .._prediction import (
+    Samples,
+    as_coefficients,
+    as_fitted,
+    as_samples,
+    labels_of,
+    margins,
+    probabilities,
+)
 from .._reporting import warn
 from .._results import Solution
+from .._results.score_files import write_scores
 from .._types import Floats, MatrixLike
 from .._validation import check_feature_names
 from . import sklearn_names as sk
@@ -170,6 +180,11 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     def _dense_coef(self) -> Floats:
         return self.coef_.toarray(order="F") if sp.issparse(self.coef_) else np.asarray(self.coef_)
 
+    def _write_scores(self, file: str | os.PathLike[str], format: str) -> None:
+        sk.check_is_fitted(self)
+        coef, names = np.atleast_2d(self._dense_coef()), getattr(self, "feature_names_in_", None)
+        write_scores(file, format, coef, self.intercept_, self.classes_, names, self._variants)
+
     def _cost_and_ratio(self) -> tuple[float, float]:
         """The penalty of the fit, as scikit-learn's C and l1_ratio."""
         raise NotImplementedError
@@ -184,6 +199,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         if not hasattr(self, "coef_"):  # scikit-learn's check takes as long as one row's product
             sk.check_is_fitted(self)
         samples = as_samples(X, partial(check_matrix, parse_text=self._parses_text))
+        samples = as_fitted(samples, getattr(self, "feature_names_in_", None), self._variants)
         self._check_features(X, samples)
         if offset is not None:
             warn_if_misaligned(X, offset=offset)

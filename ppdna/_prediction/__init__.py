@@ -9,7 +9,7 @@ from .._design.base import Variants
 from .._types import Floats, Indices
 from .._validation import check_offset
 from .coefficients import Coefficients, DenseCoefficients, SparseCoefficients, as_coefficients
-from .missing_calls import fill_missing_calls
+from .cohort import as_fitted
 from .samples import Samples, as_samples, surely_finite
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Samples",
     "SparseCoefficients",
     "as_coefficients",
+    "as_fitted",
     "as_samples",
     "labels_of",
     "margins",
@@ -48,9 +49,7 @@ def margins(
             if check_values and samples.values is not None and not surely_finite(samples.values):
                 check_values(samples.values)
             columns, weights = coefs.in_use()
-            if samples.values is None:  # X is not in memory, so it may hold genotypes
-                fill_missing_calls(samples.design, columns, variants)
-            z = samples.times_some(columns, weights)
+            z = samples.times_model(columns, weights, variants)
             if not np.isfinite(z).all():
                 if not np.isfinite(weights).all():
                     raise ValueError("the model's coefficients contain NaN or infinity")

@@ -8,11 +8,12 @@ import scipy.sparse as sp
 
 from .. import _kernels
 from .._design import Design, as_design
-from .._design.base import KERNEL_DTYPES, for_kernels
+from .._design.base import KERNEL_DTYPES, Variants, for_kernels
 from .._design.dense import DenseDesign
 from .._design.sparse import SparseDesign
 from .._types import Floats, Indices, MatrixLike
 from .coefficients import Coefficients, DenseCoefficients
+from .missing_calls import fill_missing_calls
 
 # With no more entries of X than this, a look for the features in use saves nothing.
 FEW_ENTRIES = 1 << 14
@@ -47,6 +48,12 @@ class Samples:
     def times_some(self, columns: Indices, weights: Floats) -> Floats:
         """X[:, columns] @ weights"""
         return self.design.multiply(columns, weights)
+
+    def times_model(self, columns: Indices, weights: Floats, variants: Variants | None) -> Floats:
+        """`times_some`, with the model's means for missing calls."""
+        if self.values is None:  # X is not in memory, so it may hold genotypes
+            fill_missing_calls(self.design, columns, variants)
+        return self.times_some(columns, weights)
 
 
 class _Array(Samples):

@@ -1,17 +1,26 @@
 """One fitted model, and the judgement of anyone's coefficients."""
 
+import os
 from dataclasses import dataclass
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._design.base import Variants
 from .._plot import plot_along_features
-from .._prediction import DenseCoefficients, as_samples, labels_of, margins, probabilities
+from .._prediction import (
+    DenseCoefficients,
+    as_fitted,
+    as_samples,
+    labels_of,
+    margins,
+    probabilities,
+)
 from .._types import Floats, Indices, Layout, MatrixLike, Status
 from .._validation import check_feature_names
+from .score_files import write_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,7 +82,7 @@ class Solution:
         The sorted labels. Of two, the last is the positive class.
     feature_names : tuple of str, or None
         The columns of X, if it had text for all their names. An X to predict for must have the
-        same, if it has any.
+        same, if it has any, unless both hold `Genotypes`, whose variants are then matched.
     n_outer, n_newton, n_sieve : int
         Proximal point iterations, Newton steps and sieve rounds.
     n_passes : int
@@ -144,6 +153,26 @@ class Solution:
         index = features if names is None else [names[j] for j in features]
         return pandas.DataFrame(columns, index=pandas.Index(index, name="feature"))
 
+    def write_scores(
+        self, file: str | os.PathLike[str], format: Literal["plink", "pgs"] = "plink"
+    ) -> None:
+        """Write the weights of the variants in use, with their frequencies in the fit.
+
+        The model must have been fitted on `Genotypes`. A weight is for one copy of the allele, with
+        or without `standardize`. The intercept and the covariates are no part of the score: "pgs"
+        lists them in its header, and "plink", which has no place for them, warns of covariates.
+
+        Parameters
+        ----------
+        file : path
+            It is overwritten, and compressed if its name ends in ".gz".
+        format : {"plink", "pgs"}
+            For ``plink --score FILE header``, with a column of weights for each of three or more
+            classes; or the PGS Catalog's scoring file, version 2.0, which takes only two classes.
+        """
+        model = np.atleast_2d(self.coef), self.intercept, self.classes, self.feature_names
+        write_scores(file, format, *model, self._variants)
+
     def decision_function(self, X: MatrixLike, *, offset: ArrayLike | None = None) -> Floats:
         """The margins ``X @ coef.T + intercept + offset``.
 
@@ -204,7 +233,8 @@ class Solution:
         return plot_along_features(ax, np.atleast_2d(self.coef), self.classes, self._layout)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
-        samples, coefs = as_samples(X), DenseCoefficients(np.atleast_2d(self.coef))
+        samples = as_fitted(as_samples(X), self.feature_names, self._variants)
+        coefs = DenseCoefficients(np.atleast_2d(self.coef))
         check_feature_names(samples.feature_names, self.feature_names)
         intercepts = np.reshape(self.intercept, (1, -1))
         return margins(samples, coefs, intercepts, self._variants, offset)[0]
