@@ -1,4 +1,4 @@
-"""Paths on PLINK's files with covariates, and what cross-validation costs beside one path.
+"""Paths on PLINK's files with covariates, and what a view, a .pgen and cross-validation cost.
 
 A cohort's name is SAMPLES:VARIANTS. Its files go to the temporary folder, which TMPDIR can move.
 """
@@ -22,6 +22,8 @@ PATH_END = 0.57
 JUDGED = np.arange((PATH_LENGTH - 1) % JUDGE_EVERY, PATH_LENGTH, JUDGE_EVERY)[1:]
 N_FOLDS = 10
 ADELIE_CAP = 120.0
+# The shares of the rows and of the variants that a view has.
+VIEW_ROWS, VIEW_VARIANTS = 0.8, 0.5
 
 
 def keys(options):
@@ -31,18 +33,26 @@ def keys(options):
 def _with_cohort(measure, row):
     with tempfile.TemporaryDirectory() as scratch:
         cohort = Cohort(Path(scratch) / "cohort.bed", *map(int, row.problem.split(":")))
-        X = ppdna.hstack([cohort.covariates, ppdna.Genotypes(cohort.bed)])
-        top = ppdna.alpha_max(X, cohort.y, penalty_factor=cohort.factors)
-        alphas = np.geomspace(top, PATH_END / np.sqrt(cohort.m), PATH_LENGTH)
-        return {"shape": (cohort.m, cohort.n), "ratios": {}, **measure(cohort, X, alphas)}
+        return {"shape": (cohort.m, cohort.n), "ratios": {}, **measure(cohort, *_problem(cohort))}
 
 
-def _path(cohort, X, alphas):
-    """The cell, and the bounds on the optima that the judge proves from its dual points."""
+def _problem(cohort):
+    X = ppdna.hstack([cohort.covariates, ppdna.Genotypes(cohort.bed)])
+    top = ppdna.alpha_max(X, cohort.y, penalty_factor=cohort.factors)
+    return X, np.geomspace(top, PATH_END / np.sqrt(cohort.m), PATH_LENGTH)
+
+
+def _timed_path(cohort, X, alphas):
+    solve = partial(ppdna.solve_path, X, cohort.y, alphas, penalty_factor=cohort.factors)
+    return timing.timed(solve)
+
+
+def _path(cohort, X, alphas, bounds=None):
+    """The cell, and the bounds on the optima, which the judge proves from its dual points."""
     with memory.peak_anonymous() as peak:
-        solve = partial(ppdna.solve_path, X, cohort.y, alphas, penalty_factor=cohort.factors)
-        path, seconds = timing.timed(solve)
-    bounds = cohort.lower_bounds(alphas[JUDGED], [path[k].dual for k in JUDGED])
+        path, seconds = _timed_path(cohort, X, alphas)
+    if bounds is None:
+        bounds = cohort.lower_bounds(alphas[JUDGED], [path[k].dual for k in JUDGED])
     cell = {"seconds": seconds, "passes": path.n_passes, "bytes": peak[0]}
     cell |= _judge(cohort, alphas, bounds, path.coefs, path.intercepts)
     return {**cell, "support": len(path[-1].support)}, bounds
@@ -56,6 +66,32 @@ def _judge(cohort, alphas, bounds, coefs, intercepts):
 
 def _alone(cohort, X, alphas):
     return {"cells": {"ppdna": _path(cohort, X, alphas)[0]}}
+
+
+def _beside_bed(cohort, bed, alphas, genotypes):
+    """Against the cohort's own .bed, which has the same values. The two are timed in turns."""
+    matrices = {"bed": bed, "ppdna": ppdna.hstack([cohort.covariates, genotypes])}
+    cells, bounds = {}, None
+    for name, X in matrices.items():
+        cells[name], bounds = _path(cohort, X, alphas, bounds)
+    variants = {name: partial(_timed_path, cohort, X, alphas) for name, X in matrices.items()}
+    turns, ratios = timing.take_turns(variants, 2.0, lambda _: {})
+    cells = {name: cell | {"seconds": turns[name]["seconds"]} for name, cell in cells.items()}
+    is_ok = all(map(timing.is_ok, cells.values()))
+    return {"cells": cells, "ratios": {"cost": ratios["ppdna"] if is_ok else None}}
+
+
+def _view(cohort, X, alphas):
+    """Its rows are in a random order, as those of train_test_split are."""
+    rng = np.random.default_rng(1)
+    samples = rng.permutation(cohort.m)[: int(VIEW_ROWS * cohort.m) // 8 * 8]
+    variants = np.sort(rng.permutation(cohort.n)[: int(VIEW_VARIANTS * cohort.n)])
+    part = cohort.part(cohort.bed.with_name("part.bed"), samples, variants)
+    return _beside_bed(part, *_problem(part), ppdna.Genotypes(cohort.bed)[samples, variants])
+
+
+def _pgen(cohort, X, alphas):
+    return _beside_bed(cohort, X, alphas, ppdna.Genotypes(cohort.write_pgen()))
 
 
 def _against_adelie(cohort, X, alphas):
@@ -116,6 +152,8 @@ def _time_of_folds(row):
 KINDS = {
     "bed": partial(_with_cohort, _alone),
     "adelie": partial(_with_cohort, _against_adelie),
+    "view": partial(_with_cohort, _view),
+    "pgen": partial(_with_cohort, _pgen),
     "fold-reads": partial(_with_cohort, _reads_of_folds),
     "fold-time": _time_of_folds,
 }

@@ -33,9 +33,18 @@ def cohorts(records):
         "largest gap": field_of("ppdna", "gap", ".1e"),
         "adelie, ms": adelie,
     }
+    beside_bed = {
+        "ms": tables.time_of("ppdna"),
+        "plain .bed, ms": tables.time_of("bed"),
+        "over plain .bed": tables.ratio_of("cost"),
+        "memory, MB": tables.memory_of("ppdna"),
+        "plain .bed, MB": tables.memory_of("bed"),
+        "largest gap": field_of("ppdna", "gap", ".1e"),
+    }
     folds = {"ms": tables.time_of("ppdna"), "over one path": tables.ratio_of("cost")}
     parts = (
         tables.row_table(records, rows.COHORTS, columns),
+        tables.row_table(records, rows.BESIDE_BED, beside_bed),
         tables.row_table(records, rows.FOLDS, folds),
     )
     return "\n\n".join(filter(None, parts))
