@@ -38,6 +38,7 @@ install_subdir(
     '_estimators/__pycache__',
     '_kernels',
     '_machine/__pycache__',
+    '_matrices/__pycache__',
     '_prediction/__pycache__',
     '_problem/__pycache__',
     '_results/__pycache__',

@@ -3,25 +3,12 @@
 import re
 
 import matplotlib
-import numpy as np
-import pandas as pd
 import pytest
 
 from tests.helpers import ROOT
-from tests.plink import imputed, random_calls, write_plink
+from tests.plink import write_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def write_cohort(folder):
-    """The files that the page on large data reads."""
-    calls, rng = random_calls(203, 400), np.random.default_rng(0)
-    for number, first in enumerate((0, 200), 1):
-        write_plink(folder / f"chr{number}.bed", calls[:, first : first + 200], first)
-    table = pd.DataFrame(rng.normal(size=(203, 4)), columns=["age", "sex", "PC1", "PC2"])
-    liability = 2 * imputed(calls)[:, 7] + table["age"] + rng.normal(size=203)
-    table["IID"], table["case"] = [f"s{i}" for i in range(203)], liability > liability.mean()
-    table[::-1].to_csv(folder / "covariates.tsv", sep="\t", index=False)
 
 
 def code_blocks(page):
@@ -34,7 +21,7 @@ def code_blocks(page):
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
-    write_cohort(tmp_path)
+    write_study(tmp_path)
     namespace = {"__name__": "__main__"}
     for block in code_blocks(page):
         exec(compile(block, page.name, "exec"), namespace)

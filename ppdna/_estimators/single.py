@@ -1,8 +1,9 @@
 """The estimator for one alpha."""
 
+import os
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Literal, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -122,6 +123,18 @@ class CertifiedClassifier(LinearClassifier):
         """
         keywords = {} if offset is None else {"offset": offset}
         return self._accuracy(X, y, sample_weight, self.predict(X, **keywords))
+
+    def write_scores(
+        self, file: str | os.PathLike[str], format: Literal["plink", "pgs"] = "plink"
+    ) -> None:
+        """Write the weights of the variants in use, of a model that was fitted on `Genotypes`.
+
+        Parameters
+        ----------
+        file, format
+            As in `Solution.write_scores`, which says what becomes of the intercept and covariates.
+        """
+        self._write_scores(file, format)
 
     def _model(self) -> Model:
         return Model.among(vars(self))

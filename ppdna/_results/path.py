@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._design.base import Variants
 from .._plot import plot_coefficients, plot_groups
-from .._prediction import SparseCoefficients, as_samples, labels_of, margins, probabilities
+from .._prediction import (
+    SparseCoefficients,
+    as_fitted,
+    as_samples,
+    labels_of,
+    margins,
+    probabilities,
+)
 from .._types import Floats, Indices, Layout, MatrixLike, Status
 from .._validation import check_feature_names
 from .solution import Solution, import_pandas
@@ -216,7 +223,7 @@ class Path:
         return plot_coefficients(ax, self.alphas, self.coefs, K, names, n_labels)
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        samples, K = as_samples(X), self._n_outputs
+        samples, K = as_fitted(as_samples(X), self.feature_names, self._variants), self._n_outputs
         check_feature_names(samples.feature_names, self.feature_names)
         intercepts = self.intercepts.reshape(len(self), K)
         by_output = self.coefs.reshape(len(self) * K, self.coefs.shape[1] // K)
