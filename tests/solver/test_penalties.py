@@ -170,7 +170,7 @@ def test_labels_in_a_series_are_matched_by_name():
         pd.Series(list("aaabbc"), list("uvwxyz")),
     )
     penalty = pickle.loads(pickle.dumps(GroupLasso(labels[::-1])))
-    expected = ppdna.solve(X, y, 0.05, penalty=GroupLasso(list("aaabbc")))
+    expected = ppdna.solve(frame, y, 0.05, penalty=GroupLasso(list("aaabbc")))
     assert ppdna.solve(frame, y, 0.05, penalty=penalty).objective == expected.objective
 
 
