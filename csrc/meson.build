@@ -58,13 +58,14 @@ instruction_sets = {'baseline': []}
 dispatch_flags = []
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
   instruction_sets += {
-    'avx2': ['-mavx2', '-mfma'],
+    'avx2': ['-mavx2', '-mfma', '-mf16c'],
     'avx512': [
       '-mavx512f',
       '-mavx512dq',
       '-mavx512vl',
       '-mavx512bw',
       '-mfma',
+      '-mf16c',
       '-mprefer-vector-width=512',
     ],
   }

@@ -83,9 +83,17 @@ NODES = 3  # dual points of a batch that meet every column; three cost no more t
 INTERPOLATION_ENTRIES = 60  # bounding the others by those costs as much as so many columns
 LOOKAHEAD = 0.4  # a pass over a sparse X reads what may enter down to this share of alpha
 
+# Threads. The size of a fit is its outputs times the entries of X, and SAMPLE_ENTRIES a row.
+SMALLEST_THREADED_FIT = 150_000  # smaller fits would spend their time waiting for the GIL
+SMALLEST_SHARED_READ = 1_000_000  # a smaller X is read from the cache, and no fit waits for that
+SMALLEST_STRETCHED_FIT = 1_000_000  # a smaller path does not repay a second cold start
+MOST_STRETCHES, SHORTEST_STRETCH = 4, 12  # each costs a cold start, as much as a dozen alphas
+COST_GROWTH = 2.0  # the first k alphas of a path cost about k to this power
+
 # Memory, in bytes.
 PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 2**26, 2**28  # of a batch's products with X
 SHARED_BATCHES = 4  # the fits that share a pass may take so many times that
+FIT_BYTES, REMOTE_FIT_BYTES = 2**28, 2**32  # of the vectors of the fits that share a read
 DUAL_BYTES = 2**24  # of a batch's dual points
 SPARE_COLUMN_BYTES = 2**28  # of the columns that are taken only in case they enter
 

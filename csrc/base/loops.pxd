@@ -1,4 +1,4 @@
-from libc.stdint cimport int8_t, uint8_t
+from libc.stdint cimport int8_t, uint8_t, uint16_t
 
 ctypedef Py_ssize_t idx
 
@@ -8,12 +8,20 @@ ctypedef fused element:
     int8_t
     uint8_t
 
+ctypedef fused dense_element:
+    double
+    float
+    int8_t
+    uint8_t
+    uint16_t  # the bits of a float16
+
 cdef extern from "simd/simd.h" nogil:
     enum:
         ELEMENT_FLOAT64
         ELEMENT_FLOAT32
         ELEMENT_INT8
         ELEMENT_UINT8
+        ELEMENT_FLOAT16
         ELEMENT_CALLS
         PANEL_WIDTH
         MIXED_SWEEPS
@@ -51,7 +59,7 @@ cdef extern from "simd/simd.h" nogil:
 
     ctypedef struct Loops:
         const char* name
-        MatrixLoops matrix[5]
+        MatrixLoops matrix[6]
 
         double dot(idx, const double*, const double*) noexcept nogil
         double sum(idx, const double*) noexcept nogil
@@ -99,23 +107,33 @@ cdef extern from "simd/simd.h" nogil:
         void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
                       float*) noexcept nogil
 
+    float from_float16(uint16_t bits)
     const Loops* ppdna_supported_loops(int position)
 
 
 cdef const Loops* simd
 
-cdef inline int kind_of(const element* _values) noexcept nogil:
-    if element is double:
+cdef inline int kind_of(const dense_element* _values) noexcept nogil:
+    if dense_element is double:
         return ELEMENT_FLOAT64
-    elif element is float:
+    elif dense_element is float:
         return ELEMENT_FLOAT32
-    elif element is int8_t:
+    elif dense_element is int8_t:
         return ELEMENT_INT8
-    else:
+    elif dense_element is uint8_t:
         return ELEMENT_UINT8
+    else:
+        return ELEMENT_FLOAT16
 
 
-cdef inline const MatrixLoops* loops_for(const element* values) noexcept nogil:
+cdef inline double value_of(dense_element x) noexcept nogil:
+    if dense_element is uint16_t:
+        return from_float16(x)
+    else:
+        return x
+
+
+cdef inline const MatrixLoops* loops_for(const dense_element* values) noexcept nogil:
     return &simd.matrix[kind_of(values)]
 
 

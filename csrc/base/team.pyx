@@ -45,6 +45,9 @@ cdef class Team:
     def __init__(self, idx limit=1):
         self.limit = min(limit, <idx> LARGEST_TEAM)
 
+    def shrink(self, idx limit):
+        self.limit = min(limit, self.limit)
+
     def __dealloc__(self):
         cdef idx k
         for k in range(self.n_workers):  # no waiting: in a forked child they do not exist
@@ -69,7 +72,8 @@ cdef class Team:
 
     cdef idx run(self, Task task, void* job, double entries) noexcept nogil:
         """Call task(job, part, n_parts) for each part, and return n_parts: as many as pay."""
-        cdef idx k, n_parts = <idx> max(1., min(self.n_workers + 1., entries / ENTRIES_PER_PART))
+        cdef double size = min(self.n_workers + 1, self.limit)
+        cdef idx k, n_parts = <idx> max(1., min(size, entries / ENTRIES_PER_PART))
         cdef Worker* worker
         for k in range(1, n_parts):
             worker = self.workers[k - 1]

@@ -21,6 +21,7 @@ cdef inline const double* read_rows(const Column* column, idx top, idx height,
 
 cdef class Columns:
     cdef readonly idx m, size
+    cdef public idx expected_size  # if set, the size that decides whether columns stay narrow
     cdef idx capacity, n_sparse
     cdef bint intercept, centering
     cdef Column* columns
@@ -30,7 +31,7 @@ cdef class Columns:
     cdef int reserve(self, idx size, bint _sparse) except -1
     cdef void push(self, Column column) noexcept
     cdef void* push_copy(self, int kind, idx item_size, double center, double norm) except NULL
-    cdef void subtract_center(self, idx j, double mean, double spread) noexcept nogil
-    cdef double center_for(self, double mean, double spread) noexcept
-    cdef bint stays_narrow(self, idx size, double center, double spread) noexcept
+    cdef void subtract_center(self, idx j, double mean, double std) noexcept nogil
+    cdef double center_for(self, double mean, double std) noexcept
+    cdef bint stays_narrow(self, idx size, double center, double std) noexcept
     cdef void keep_slots(self, const idx* slots, idx count) noexcept

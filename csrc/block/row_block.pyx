@@ -6,12 +6,11 @@ afterwards. A single column is slow to read, and only the safeguards ask for one
 
 cimport cython
 from libc.math cimport hypot
-from libc.stdint cimport int8_t, uint8_t
 
 from .block cimport Block
 from .columns cimport Column
 from .dense_jobs cimport BAND
-from .loops cimport ELEMENT_FLOAT32, ELEMENT_FLOAT64, ELEMENT_INT8, element, idx, kind_of, simd
+from .loops cimport dense_element, idx, kind_of, simd
 from .memory cimport Arena, clear
 from .team cimport share_start
 
@@ -48,14 +47,15 @@ cdef class RowBlock(Block):
     cdef double* over_x              # (n_wide, n) for each thread
     cdef double* over_slots
 
-    def hold(self, const element[:, :] X, const idx[::1] positions, const double[::1] means,
-             const double[::1] spreads, idx n_vectors):
+    def hold(self, const dense_element[:, :] X, const idx[::1] positions,
+             const double[::1] means, const double[::1] stds, idx n_vectors):
         """Take X[:, positions], once. Products are formed for up to `n_vectors` at a time."""
         cdef idx size = self.size + positions.shape[0], j
         cdef double center
         self.lenders[0], self.by_rows = X, True
         self.data, self.kind, self.n = <const char*> &X[0, 0], kind_of(&X[0, 0]), X.shape[1]
-        self.item_size, self.row_size, self.n_wide = sizeof(element), X.strides[0], n_vectors
+        self.item_size, self.row_size = sizeof(dense_element), X.strides[0]
+        self.n_wide = n_vectors
         self.reserve(size, False)
         cdef Arena arena = self.arena
         self.positions, self.run_ends = arena.indices(size), arena.indices(size)
@@ -63,10 +63,10 @@ cdef class RowBlock(Block):
         self.over_x = arena.doubles(self.team.limit * n_vectors * self.n)
         self.over_slots = arena.doubles(size)
         for j in range(positions.shape[0]):
-            center = self.center_for(means[j], spreads[j])
+            center = self.center_for(means[j], stds[j])
             self.positions[self.size], self.centers32[self.size] = positions[j], <float> center
             self.push(Column(NULL, NULL, self.m, self.kind, False, center,
-                             hypot(spreads[j], means[j] - center)))
+                             hypot(stds[j], means[j] - center)))
         for j in range(size - 1, self.intercept - 1, -1):
             self.scales32[j], self.run_ends[j] = <float> (1 / self.columns[j].norm), j + 1
             if j + 1 < size and self.positions[j + 1] == self.positions[j] + 1:
@@ -79,11 +79,7 @@ cdef class RowBlock(Block):
             self.data + top * self.row_size + self.positions[slot] * self.item_size)
         cdef idx i
         for i in range(height):
-            spare[i] = -self.columns[slot].center + (
-                (<const double*> entry)[0] if self.kind == ELEMENT_FLOAT64
-                else (<const float*> entry)[0] if self.kind == ELEMENT_FLOAT32
-                else <double> (<const int8_t*> entry)[0] if self.kind == ELEMENT_INT8
-                else <double> (<const uint8_t*> entry)[0])
+            simd.matrix[self.kind].widen(0, 1, entry, self.columns[slot].center, spare + i)
             entry += self.row_size
         return spare
 

@@ -68,8 +68,8 @@ cdef class KeptFactor(Operator):
         cdef double renewal = self.active.gram_cost(), r = self.active.size
         if self.active.size > self.factor.capacity:
             with gil:
-                self.factor.reserve(max(self.active.size,
-                                        min(2 * self.active.size + 64, self.active.largest_gram)))
+                most = min(self.loss.K * self.active.n_columns, self.active.largest_gram)
+                self.factor.reserve(max(self.active.size, min(2 * self.active.size + 64, most)))
         if step.accuracy != INEXACT or self.factor.size == 0 or self.spent > renewal:
             return self.renew(step)
         self.scale = step.trace / self.trace

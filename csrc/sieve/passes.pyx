@@ -7,7 +7,9 @@ rows are contiguous.
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
-from .loops cimport PANEL_WIDTH, MatrixLoops, element, idx, interleave, loops_for, sparse_dot
+from .loops cimport (
+    PANEL_WIDTH, MatrixLoops, dense_element, element, idx, interleave, loops_for, sparse_dot,
+)
 from .memory cimport Arena, clear
 
 ctypedef fused sparse_index:
@@ -22,15 +24,15 @@ cdef inline idx stride_of(const double[:, :] matrix) noexcept nogil:
     return matrix.strides[0] // <idx> sizeof(double)
 
 
-def dense_products(const element[:, :] X, const idx[::1] columns, const double[:, ::1] vectors,
-                   double[:, :] out):
+def dense_products(const dense_element[:, :] X, const idx[::1] columns,
+                   const double[:, ::1] vectors, double[:, :] out):
     """out[b, j] += X[:, columns[j]] . vectors[b]. Only X stored by columns can take `columns`."""
     cdef const void* pointers[COLUMNS_PER_CALL]
     cdef const MatrixLoops* loops = loops_for(&X[0, 0])
-    cdef idx m = X.shape[0], n = out.shape[1], first = 0, count, j
+    cdef idx size = sizeof(dense_element), m = X.shape[0], n = out.shape[1], first = 0, count, j
     with nogil:
-        if columns is None and X.strides[0] != sizeof(element):
-            loops.row_dots(m, n, &X[0, 0], X.strides[0] // <idx> sizeof(element), &vectors[0, 0],
+        if columns is None and X.strides[0] != size:
+            loops.row_dots(m, n, &X[0, 0], X.strides[0] // size, &vectors[0, 0],
                            vectors.shape[0], m, &out[0, 0], stride_of(out))
             first = n
         while first < n:
@@ -42,14 +44,14 @@ def dense_products(const element[:, :] X, const idx[::1] columns, const double[:
             first += count
 
 
-def dense_moments(const element[:, :] X, const double[::1] pivots, const double[::1] weights,
-                  const double[::1] probe, double[:, :] out):
+def dense_moments(const dense_element[:, :] X, const double[::1] pivots,
+                  const double[::1] weights, const double[::1] probe, double[:, :] out):
     """With d = X - pivots, the rows of out gain weights.d, weights.d^2, weights.|d|, probe.d"""
     cdef const MatrixLoops* loops = loops_for(&X[0, 0])
-    cdef idx m = X.shape[0], n = X.shape[1], j
+    cdef idx size = sizeof(dense_element), m = X.shape[0], n = X.shape[1], j
     with nogil:
-        if X.strides[0] != sizeof(element):
-            loops.row_moments(m, n, &X[0, 0], X.strides[0] // <idx> sizeof(element), &pivots[0],
+        if X.strides[0] != size:
+            loops.row_moments(m, n, &X[0, 0], X.strides[0] // size, &pivots[0],
                               &weights[0], &probe[0], &out[0, 0], stride_of(out))
         else:
             for j in range(n):

@@ -115,6 +115,32 @@ WIDENING_LOAD(load_int8, int8_t)
 WIDENING_LOAD(load_uint8, uint8_t)
 #endif
 
+INLINE const float *sixteen_from_float16(const uint16_t *from, float *out)
+{
+#if defined(__F16C__) && (defined(__AVX512F__) ? LANES == 8 : LANES == 4)
+    for (int k = 0; k < 16; k += 8)
+        _mm256_storeu_ps(out + k, _mm256_cvtph_ps(_mm_loadu_si128((const __m128i *)(from + k))));
+#else
+    for (int k = 0; k < 16; k++)
+        out[k] = from_float16(from[k]);
+#endif
+    return out;
+}
+
+INLINE vec load_float16(const uint16_t *from)
+{
+#if defined(__F16C__) && defined(__AVX2__) && LANES == 4
+    return _mm256_cvtps_pd(_mm_cvtph_ps(_mm_loadl_epi64((const __m128i *)from)));
+#elif defined(__F16C__) && defined(__AVX512F__) && LANES == 8
+    return _mm512_cvtps_pd(_mm256_cvtph_ps(_mm_loadu_si128((const __m128i *)from)));
+#else
+    double lane[LANES];
+    for (int k = 0; k < LANES; k++)
+        lane[k] = from_float16(from[k]);
+    return load(lane);
+#endif
+}
+
 /* out[k] += total(v[k]) for k < 4. */
 INLINE void add_four_totals(double *out, vec v0, vec v1, vec v2, vec v3)
 {

@@ -1,5 +1,13 @@
 /* Loops that read a matrix. Included once for each element type, with ELEMENT the C type,
- * LOAD its widening load and TYPED(name) the function's name. */
+ * LOAD its widening load and TYPED(name) the function's name. A type that C lacks also has VALUE,
+ * which decodes one entry, and SIXTEEN, which decodes so many to float32. */
+#ifndef VALUE
+#define VALUE(x) (x)
+#define SIXTEEN(from, spare) ((void)(spare), from)
+#define DECODED ELEMENT
+#else
+#define DECODED float
+#endif
 
 /* Four columns against `width` <= 3 vectors: twelve sums that stay in registers. While they are
  * formed, the columns of the next tile are fetched. Needs m >= LANES. */
@@ -40,8 +48,8 @@ static void TYPED(column_dots)(idx first, idx m, const void *const *columns, idx
         for (idx b = 0; b < n_vectors; b++)
             for (idx j = 0; j < n; j++)
                 for (idx i = 0; i < m; i++)
-                    out[b * out_stride + j] +=
-                        ((const ELEMENT *)columns[j])[first + i] * vectors[b * vector_stride + i];
+                    out[b * out_stride + j] += VALUE(((const ELEMENT *)columns[j])[first + i]) *
+                                               vectors[b * vector_stride + i];
         return;
     }
     /* Bands of rows, so that four columns stay in the first cache while the vectors go by. */
@@ -95,7 +103,7 @@ INLINE void TYPED(combine_some)(idx first, idx m, const void *const *columns, co
     }
     for (; i < m; i++)
         for (int k = 0; k < width; k++)
-            out[i] += c[k] * a[k][i];
+            out[i] += c[k] * VALUE(a[k][i]);
 }
 
 /* The same for any number, eight columns to one sweep over out. */
@@ -119,7 +127,7 @@ static void TYPED(widen)(idx first, idx m, const void *column, double center, do
     for (; i + LANES <= m; i += LANES)
         store(out + i, LOAD(a + i) - center);
     for (; i < m; i++)
-        out[i] = a[i] - center;
+        out[i] = VALUE(a[i]) - center;
 }
 
 /* out = (row - centers) scales, in float32. */
@@ -130,13 +138,15 @@ static void TYPED(narrow_row)(idx n, const void *row, const float *centers, cons
     idx j = 0;
     for (; j + 16 <= n; j += 16) {
         PREFETCH((const char *)((uintptr_t)(a + j) + 3072)); /* which is often in a later row */
+        float spare[16];
+        const DECODED *x = SIXTEEN(a + j, spare);
 #pragma omp simd
         for (int k = 0; k < 16; k++)
-            out[j + k] = ((float)a[j + k] - centers[j + k]) * scales[j + k];
+            out[j + k] = ((float)x[k] - centers[j + k]) * scales[j + k];
     }
 #pragma omp simd
     for (idx k = j; k < n; k++)
-        out[k] = ((float)a[k] - centers[k]) * scales[k];
+        out[k] = ((float)VALUE(a[k]) - centers[k]) * scales[k];
 }
 
 /* `row_dots` for many vectors. A small tile of the matrix is widened once, and meets them all. */
@@ -220,7 +230,7 @@ static void TYPED(row_dots)(idx m, idx n, const void *matrix, idx row_stride,
                     for (idx b = 0; b < count; b++) {
                         double part = 0;
                         for (int k = 0; k < 6; k++)
-                            part += a[k][j] * u[b][k];
+                            part += VALUE(a[k][j]) * u[b][k];
                         out[(first + b) * out_stride + j] += part;
                     }
             }
@@ -247,7 +257,7 @@ static void TYPED(column_moments)(idx m, const void *column, double pivot, const
     add_four_totals(sums, first[0] + first[1], second[0] + second[1], mass[0] + mass[1],
                     product[0] + product[1]);
     for (; i < m; i++) {
-        double d = a[i] - pivot, weighted = d * weights[i];
+        double d = VALUE(a[i]) - pivot, weighted = d * weights[i];
         sums[0] += weighted, sums[1] += weighted * d;
         sums[2] += fabs(weighted), sums[3] += d * probe[i];
     }
@@ -283,7 +293,7 @@ static void TYPED(row_moments)(idx m, idx n, const void *matrix, idx row_stride,
             }
             for (; j < right; j++)
                 for (int k = 0; k < 4; k++) {
-                    double d = a[k][j] - pivots[j], weighted = d * s[k];
+                    double d = VALUE(a[k][j]) - pivots[j], weighted = d * s[k];
                     first[j] += weighted, second[j] += weighted * d;
                     mass[j] += fabs(weighted), product[j] += d * u[k];
                 }
@@ -303,17 +313,21 @@ static void TYPED(panel_dots)(idx count, const void *values, const int *rows, co
             for (int k = 32; k < 34; k++)
                 PREFETCH(panel + (idx)rows[i + k] * PANEL_WIDTH);
         for (int k = 0; k < PARTS; k++) {
-            even[k] += (double)x[i] * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);
-            odd[k] += (double)x[i + 1] * load(panel + (idx)rows[i + 1] * PANEL_WIDTH + k * LANES);
+            even[k] += (double)VALUE(x[i]) * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);
+            odd[k] +=
+                (double)VALUE(x[i + 1]) * load(panel + (idx)rows[i + 1] * PANEL_WIDTH + k * LANES);
         }
     }
     for (int k = 0; k < PARTS; k++) {
         if (i < count)
-            even[k] += (double)x[i] * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);
+            even[k] += (double)VALUE(x[i]) * load(panel + (idx)rows[i] * PANEL_WIDTH + k * LANES);
         store(out + k * LANES, load(out + k * LANES) + even[k] + odd[k]);
     }
 }
 
 #undef ELEMENT
 #undef LOAD
+#undef VALUE
+#undef SIXTEEN
+#undef DECODED
 #undef TYPED

@@ -11,7 +11,23 @@
 
 typedef ptrdiff_t idx;
 
-enum { ELEMENT_FLOAT64, ELEMENT_FLOAT32, ELEMENT_INT8, ELEMENT_UINT8, ELEMENT_CALLS, N_ELEMENTS };
+enum {
+    ELEMENT_FLOAT64, ELEMENT_FLOAT32, ELEMENT_INT8, ELEMENT_UINT8, ELEMENT_FLOAT16, ELEMENT_CALLS,
+    N_ELEMENTS
+};
+
+/* The number whose IEEE float16 has these bits. */
+static inline float from_float16(uint16_t bits)
+{
+    union {
+        uint32_t bits;
+        float value;
+    } x = {(uint32_t)(bits & 0x7fff) << 13};
+    int is_finite = x.bits < 0x0f800000;
+    x.value *= 0x1p112f; /* the difference of the exponents' biases */
+    x.bits |= (is_finite ? 0 : 0x7f800000) | (uint32_t)(bits & 0x8000) << 16;
+    return x.value;
+}
 
 /* A column of ELEMENT_CALLS: packed genotypes, and the value of a missing one. */
 typedef struct {

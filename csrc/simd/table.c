@@ -26,6 +26,13 @@
 #define TYPED(name) name##_uint8
 #include "matrix.h"
 
+#define ELEMENT uint16_t
+#define LOAD load_float16
+#define VALUE from_float16
+#define SIXTEEN sixteen_from_float16
+#define TYPED(name) name##_float16
+#include "matrix.h"
+
 #include "genotypes.h"
 
 #define MATRIX_LOOPS(type)                                                                         \
@@ -36,7 +43,7 @@
     const Loops ppdna_loops_##set = {                                                              \
         #set,                                                                                      \
         {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8),    \
-         {column_dots_calls, combine_calls, widen_calls, 0, 0, 0, 0, 0}},                          \
+         MATRIX_LOOPS(float16), {column_dots_calls, combine_calls, widen_calls, 0, 0, 0, 0, 0}},   \
         dot, sum, distance, multiply, blend, rotate, raise_peaks, largest,                         \
         logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
         logistic_move,                                                                             \

@@ -77,7 +77,7 @@ class Design(ABC):
 
     @abstractmethod
     def take(
-        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+        self, columns: Indices, block: Block, means: Floats, norms: Floats, borrow: bool = True
     ) -> None:
         """Append these columns to the block. Without `borrow`, it keeps no reference to X."""
 

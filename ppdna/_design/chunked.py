@@ -133,10 +133,10 @@ class DaskDesign(Design):
         return _join(grid), np.argsort(selection.order)
 
     def take(
-        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+        self, columns: Indices, block: Block, means: Floats, norms: Floats, borrow: bool = True
     ) -> None:
         matrix, places = self._gather(columns)
-        local_design(matrix).take(places, block, means, spreads, borrow=False)
+        local_design(matrix).take(places, block, means, norms, borrow=False)
 
     def multiply(self, columns: Indices, coefs: Floats) -> Floats:
         if not len(columns):

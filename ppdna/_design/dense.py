@@ -35,7 +35,10 @@ class DenseDesign(Design):
         self.X = X = X.view(np.uint8) if X.dtype == bool else X
         self.shape = (X.shape[0], X.shape[1])
         self.remote = _is_mapped(X)
-        self._in_place = X.dtype in KERNEL_DTYPES and X.flags.aligned and X.itemsize in X.strides
+        is_half = X.dtype == np.float16
+        self._stored = X.view(np.uint16) if is_half else X  # the kernels take float16 as its bits
+        is_readable = is_half or X.dtype in KERNEL_DTYPES
+        self._in_place = is_readable and X.flags.aligned and X.itemsize in X.strides
         # NumPy may hand the kernels a single row with any stride.
         self._column_major = len(X) > 1 and abs(X.strides[0]) <= abs(X.strides[1])
         self._by_columns = self._in_place and self._column_major and X.strides[0] == X.itemsize
@@ -45,7 +48,7 @@ class DenseDesign(Design):
         if self._file_of_rows and not self._in_place:
             self.staging_bytes = X.itemsize
         if self._in_place and not self.remote and X.strides[0] >= X.shape[1] * X.strides[1] > 0:
-            self.by_rows = X if X.strides[1] == X.itemsize else None
+            self.by_rows = self._stored if X.strides[1] == X.itemsize else None
 
     def _slabs(self, n_bytes: int) -> list[tuple[slice, slice]]:
         """The rows and columns of consecutive stretches of the file, or all of an array."""
@@ -60,7 +63,7 @@ class DenseDesign(Design):
     def _tiles(self, rows: slice, columns: slice) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
         """Pieces of X[rows, columns] that the kernels can read, in the order of memory."""
         if self._in_place:
-            yield rows, columns, self.X[rows, columns]
+            yield rows, columns, self._stored[rows, columns]
             return
         if self._column_major:
             height = min(rows.stop - rows.start, TILE_ENTRIES // 8)
@@ -135,7 +138,7 @@ class DenseDesign(Design):
         out = np.zeros((len(vectors), n))
 
         def add(start: int, stop: int) -> None:
-            _kernels.dense_products(X, columns[start:stop], vectors, out[:, start:stop])
+            _kernels.dense_products(self._stored, columns[start:stop], vectors, out[:, start:stop])
 
         over_ranges(add, n, n * self.shape[0] * (1 + len(vectors) // 8))
         return out
@@ -145,13 +148,13 @@ class DenseDesign(Design):
         columns: Indices,
         block: _kernels.Block,
         means: Floats,
-        spreads: Floats,
+        norms: Floats,
         borrow: bool = True,
     ) -> None:
         self.n_passes += self._file_of_rows
         X = self.X
         if self._in_place:
-            block.append_dense(X, columns, means, spreads, borrow)
+            block.append_dense(self._stored, columns, means, norms, borrow)
             return
         if self._file_of_rows:  # gather first, or each tile below would read the file again
             X = np.empty((self.shape[0], len(columns)), X.dtype, order="F")
@@ -160,7 +163,7 @@ class DenseDesign(Design):
             columns = np.arange(len(columns))
         for span in _cut(slice(0, len(columns)), max(1, 8 * TILE_ENTRIES // self.shape[0])):
             tile = np.asfortranarray(X[:, columns[span]], dtype=np.float64)
-            block.append_dense(tile, np.arange(tile.shape[1]), means[span], spreads[span], False)
+            block.append_dense(tile, np.arange(tile.shape[1]), means[span], norms[span], False)
 
     def _bands(self, n_chosen: int, n_spanned: int) -> list[slice]:
         """Rows few enough that the chosen entries are small, and those spanned are one slab."""

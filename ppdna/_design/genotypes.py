@@ -112,10 +112,10 @@ class GenotypeDesign(Design):
         return columns[np.argsort(self._owners(columns), kind="stable")]
 
     def take(
-        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+        self, columns: Indices, block: Block, means: Floats, norms: Floats, borrow: bool = True
     ) -> None:
         for span, batch in self._batches(columns, self.rows, self.fills[columns]):
-            batch.append_to(block, means[span], spreads[span])
+            batch.append_to(block, means[span], norms[span])
 
     def decode(self, columns: Indices, rows: slice) -> Floats:
         """X[rows, columns]"""

@@ -55,13 +55,13 @@ class SideBySide(Design):
         return np.sort(columns)
 
     def take(
-        self, columns: Indices, block: Block, means: Floats, spreads: Floats, borrow: bool = True
+        self, columns: Indices, block: Block, means: Floats, norms: Floats, borrow: bool = True
     ) -> None:
         for run in np.split(
             np.arange(len(columns)), np.flatnonzero(np.diff(self._owners(columns))) + 1
         ):
             for part, _, positions in self._split(columns[run]):
-                part.take(positions, block, means[run], spreads[run], borrow)
+                part.take(positions, block, means[run], norms[run], borrow)
 
     def multiply(self, columns: Indices, coefs: Floats) -> Floats:
         out = np.zeros((self.shape[0], coefs.shape[1]))

@@ -146,10 +146,10 @@ class SparseDesign(Design):
         columns: Indices,
         block: _kernels.Block,
         means: Floats,
-        spreads: Floats,
+        norms: Floats,
         borrow: bool = True,
     ) -> None:
-        block.append_sparse(self.values, self.rows, self.starts, columns, means, spreads, borrow)
+        block.append_sparse(self.values, self.rows, self.starts, columns, means, norms, borrow)
 
     def multiply(self, columns: Indices, coefs: Floats) -> Floats:
         return self.matrix()[:, columns] @ coefs

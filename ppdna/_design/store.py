@@ -1,4 +1,4 @@
-"""Columns of X that the working sets of several folds read in place, each fetched once."""
+"""Columns of X that the working sets of several fits read in place, each fetched once."""
 
 import threading
 from typing import Protocol
@@ -12,7 +12,7 @@ from .._types import Floats, Indices
 from .base import Design
 from .room import check_room
 
-# A fold borrows a column whose centre is within so many of its own spreads of its own mean. One
+# A fold borrows a column whose centre is within so many of its own norms of its own mean. One
 # with an outlier among the held-out rows may not be.
 NEAR_CENTER = 20
 
@@ -22,16 +22,18 @@ class Holder(Protocol):
 
 
 class ColumnStore:
-    def __init__(self, design: Design, means: Floats, spreads: Floats, intercept: bool) -> None:
-        self.design, self.means, self.spreads = design, means, spreads
+    def __init__(self, design: Design, means: Floats, norms: Floats, intercept: bool) -> None:
+        self.design, self.means, self.norms = design, means, norms
         self.block, self.first = Block(design.shape[0], intercept, True), int(intercept)
-        self.columns = np.empty(0, dtype=np.intp)
+        # So that how a column is held does not depend on which thread comes first.
+        self.block.expected_size = design.shape[1]
+        self.columns, self.centers = np.empty(0, dtype=np.intp), np.empty(design.shape[1])
         self.slots = np.full(design.shape[1], -1)
         self.holders: WeakSet[Holder] = WeakSet()
         self.lock = threading.Lock()
 
     def prepare(self, wanted: Indices) -> None:
-        """While no fold runs: fetch these columns, and drop the others that none of them holds."""
+        """While no fit runs: fetch these columns, and drop the others that none of them holds."""
         needed = np.isin(self.columns, wanted)
         for holder in self.holders:
             needed |= holder.taken[self.columns] != 0
@@ -44,22 +46,22 @@ class ColumnStore:
         missing = wanted[self.slots[wanted] < 0]
         if len(missing):
             check_room(self.design, len(missing), len(self.columns))
-            self.design.take(missing, self.block, self.means[missing], self.spreads[missing])
+            self.design.take(missing, self.block, self.means[missing], self.norms[missing])
             self.slots[missing] = self.first + len(self.columns) + np.arange(len(missing))
             self.columns = np.concatenate((self.columns, missing))
+            self.centers[missing] = self.block.centers()[-len(missing) :]
 
     def lend(
-        self, holder: Holder, columns: Indices, block: Block, means: Floats, spreads: Floats
+        self, holder: Holder, columns: Indices, block: Block, means: Floats, norms: Floats
     ) -> Indices:
         """Append the columns to the holder's block. Returns them in the order that they got."""
         with self.lock:
             self.holders.add(holder)
             self._fetch(columns)
-            centers = self.block.centers()
-            offsets = np.abs(means[columns] - centers[self.slots[columns]])
-            near = offsets <= NEAR_CENTER * spreads[columns]
+            offsets = np.abs(means[columns] - self.centers[columns])
+            near = offsets <= NEAR_CENTER * norms[columns]
             lent, own = columns[near], columns[~near]
-            block.append_borrowed(self.block, self.slots[lent], means[lent], spreads[lent])
+            block.append_borrowed(self.block, self.slots[lent], means[lent], norms[lent])
             if len(own):
-                self.design.take(own, block, means[own], spreads[own])
+                self.design.take(own, block, means[own], norms[own])
         return np.concatenate((lent, own))

@@ -4,26 +4,30 @@ A fold holds rows out by giving them no weight. So X is wrapped once and never c
 lives, and the column scales of `standardize` are those of the fold's training rows.
 """
 
+import math
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib.parallel import get_active_backend
 
 from .. import _validation as check
 from .._design import warn_if_misaligned
-from .._machine.threads import thread_budget, thread_limit
+from .._machine.threads import map_in_threads, thread_budget
 from .._problem import Model
 from .._results import Path
 from .._solver.path import PathSolver, Watcher
 from .._solver.requests import Resumable
 from .._solver.settings import Settings
-from .._solver.together import cohort_size, solve_together
+from .._solver.together import cohort_size, most_workers, shared_columns, solve_together
 from .._types import Floats, Indices
 from . import sklearn_names as sk
 from .absent_classes import absent_classes
@@ -93,10 +97,12 @@ def _check_training_rows(folds: list[Fold], data: TrainingSet) -> None:
         )
 
 
-def count_workers(n_jobs: int | None) -> int:
+def count_workers(n_jobs: int | None) -> int | None:
+    """None leaves the number to the process's threads."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}")
-    return sk.effective_n_jobs(n_jobs)
+    count = sk.effective_n_jobs(n_jobs)
+    return None if n_jobs is None and count == 1 else count
 
 
 class Leader(NamedTuple):
@@ -111,20 +117,22 @@ def run_tasks(
     tasks: Sequence[Task],
     data: TrainingSet,
     settings: Settings,
-    n_workers: int,
+    n_workers: int | None,
     on_progress: Callable[[int], object] | None = None,
     leader: Leader | None = None,
 ) -> list[Path]:
-    """Each task's path, after the leader's. They advance together, as many as memory allows."""
-    abandoned, lock, lengths = threading.Event(), threading.Lock(), [sys.maxsize]
-    settings = settings._replace(keep_duals=False)
+    """Each task's path, after the leader's.
+
+    The fits of a cohort advance together, and share each read. If X is in memory, each thread has
+    cohorts of its own and never waits. If not, all threads work on one cohort at a time.
+    """
+    design, lock, lengths = data.design, threading.Lock(), [sys.maxsize]
+    size, settings = cohort_size(design, data.n_outputs), settings._replace(keep_duals=False)
 
     def watcher() -> Watcher:
         counts: list[int] = []
 
         def watch(count: int) -> bool:
-            if abandoned.is_set():  # only the main thread hears Ctrl-C, or of another's error
-                raise CancelledError
             if on_progress:
                 with lock:
                     on_progress(count)
@@ -139,24 +147,36 @@ def run_tasks(
         lengths.append(len(path))
         return path
 
-    paths: list[Path] = []
-    size = max(cohort_size(data.design, data.n_outputs), n_workers)
-    settings = settings._replace(n_sharing=min(size, len(tasks) + bool(leader)))
-    try:
-        with _workers(min(n_workers, len(tasks))) as map_steps:
-            for first in range(-bool(leader), len(tasks), size):
-                cohort = tasks[max(first, 0) : first + size]
-                solvers = data.solvers([(task.model, task.fold.weights(data)) for task in cohort])
-                solves = [
-                    solver.solving(task.alphas, settings, watcher=watcher())
-                    for solver, task in zip(solvers, cohort, strict=True)
-                ]
-                if leader and first < 0:
-                    solvers, solves = [leader.solver, *solvers], [lead(*leader), *solves]
-                paths += solve_together([solver.problem for solver in solvers], solves, map_steps)
-    finally:
-        abandoned.set()
-    if leader:  # a fold may have gone further, before the leader ended
+    def solve_cohort(numbers: Indices) -> list[Path]:
+        cohort = [tasks[k] for k in numbers if k >= 0]
+        solvers = data.solvers([(task.model, task.fold.weights(data)) for task in cohort])
+        solves = [
+            solver.solving(task.alphas, settings, watcher=watcher())
+            for solver, task in zip(solvers, cohort, strict=True)
+        ]
+        if leader and numbers[0] < 0:
+            solves.insert(0, lead(*leader))
+        if not stores:
+            stores.append(shared_columns(solvers[0].problem))
+        return solve_together(solves, stores[0], count if design.remote else 1)
+
+    with _outside_threads():
+        count = most_workers(design, data.n_outputs, n_workers)
+        numbers, paths = np.arange(-bool(leader), len(tasks)), []
+        stores = [shared_columns(leader.solver.problem)] if leader else []
+        if leader and leader.max_features is not None and not design.remote:
+            paths, numbers = solve_cohort(numbers[:1]), numbers[1:]  # to learn where they end
+        n_threads = 1 if design.remote else min(count, len(numbers))
+        if not leader and not design.remote:
+            # What the fits share comes from one of them, which must not depend on timing.
+            first = min(tasks, key=lambda task: task.model.l1_ratio)
+            (solver,) = data.solvers([(first.model, first.fold.weights(data))])
+            stores.append(shared_columns(solver.problem))
+        n_cohorts = n_threads * math.ceil(len(numbers) / max(size, n_threads))
+        cohorts = np.array_split(numbers, min(n_cohorts, len(numbers)))
+        settings = settings._replace(n_sharing=n_threads * len(cohorts[0]))
+        paths += chain(*map_in_threads(solve_cohort, cohorts, n_threads))
+    if leader:  # a fold may have gone further than the leader
         largest = [
             np.sort(np.argsort(-path.alphas, kind="stable")[: lengths[-1]]) for path in paths
         ]
@@ -164,36 +184,42 @@ def run_tasks(
             path._take(rows) if len(rows) < len(path) else path
             for path, rows in zip(paths, largest, strict=True)
         ]
+        paths[0] = replace(paths[0], n_passes=design.n_passes)
     return paths
 
 
 def score_paths(
-    paths: Sequence[Path], tasks: Sequence[Task], scorer: PathScorer, n_workers: int
+    paths: Sequence[Path], tasks: Sequence[Task], scorer: PathScorer, n_workers: int | None
 ) -> Floats:
-    """A row of scores for each task."""
+    """A row of scores for each task. Only `n_jobs` puts the caller's own scorer in threads."""
     scorer.prepare(paths)
-    with _workers(min(n_workers, len(tasks))) as map_steps:
+    if isinstance(scorer.scoring, str):
+        with _outside_threads():
+            n_workers = most_workers(scorer.data.design, scorer.data.n_outputs, n_workers)
+    with _workers(n_workers) as map_steps:
         return np.array(
             map_steps(lambda k: scorer(paths[k], tasks[k].fold.test), range(len(tasks)))
         )
 
 
+def _outside_threads() -> AbstractContextManager[None]:
+    """joblib limits the threads of its processes, but each of its threads must keep to one."""
+    is_nested = get_active_backend()[0].nesting_level
+    in_thread = threading.current_thread() is not threading.main_thread()
+    return thread_budget(1) if is_nested and in_thread else nullcontext()
+
+
 @contextmanager
 def _workers(
-    n_workers: int,
+    n_workers: int | None,
 ) -> Iterator[Callable[[Callable[[int], Any], Iterable[int]], list[Any]]]:
-    """A `map`. The workers share X, as the solver releases the GIL, and divide its threads."""
-    if n_workers == 1:
-        yield lambda function, numbers: list(map(function, numbers))
-        return
-    n_threads, config = max(1, thread_limit() // n_workers), sk.get_config()
+    config = sk.get_config()
 
     def call(function: Callable[[int], Any], number: int) -> Any:
-        with thread_budget(n_threads), sk.config_context(**config):  # each is of one thread
+        with sk.config_context(**config):  # which is each thread's own
             return function(number)
 
-    with sk.Parallel(n_workers, require="sharedmem") as parallel:
-        yield lambda function, numbers: parallel(sk.delayed(call)(function, k) for k in numbers)
+    yield lambda function, numbers: map_in_threads(partial(call, function), numbers, n_workers or 1)
 
 
 def scored_folds(scores: Floats) -> np.ndarray:

@@ -17,7 +17,7 @@ from .._problem import Model, Specification, measure, specify
 from .._results import Path
 from .._solver.certify import check_model
 from .._solver.path import PathSolver
-from .._solver.sample_space import SampleFactor, suits_sample_space
+from .._solver.sample_space import SampleFactor
 from .._solver.settings import Settings
 from .._types import Floats, MatrixLike, Status
 from . import sklearn_names as sk
@@ -149,7 +149,7 @@ class TrainingSet:
         specified = [self._specify(*case) for case in cases]
         problems = measure([given for given, _ in specified]) if cases else []
         for problem in problems:
-            if self._factor is None and suits_sample_space(problem, DEFAULT_OPTIONS):
+            if self._factor is None and not problem.terms.l1_ratio:
                 self._factor = SampleFactor(problem)
         pairs = zip(problems, specified, strict=True)
         return [kind(problem, DEFAULT_OPTIONS, self._factor) for problem, (_, kind) in pairs]

@@ -64,6 +64,7 @@ def inspect_indices(indices: NDArray[Any], starts: Indices, limit: int) -> tuple
 def run_together(tasks: list[Callable[[], object]]) -> None: ...
 
 class Block:
+    expected_size: int
     entries: int
     m: int
     size: int
@@ -72,7 +73,7 @@ class Block:
     ) -> None: ...
     def keep(self, slots: Indices) -> None: ...
     def append_dense(
-        self, X: NDArray[Any], positions: Indices, means: Floats, spreads: Floats, borrow: bool
+        self, X: NDArray[Any], positions: Indices, means: Floats, norms: Floats, borrow: bool
     ) -> None: ...
     def append_sparse(
         self,
@@ -81,14 +82,14 @@ class Block:
         starts: Indices,
         positions: Indices,
         means: Floats,
-        spreads: Floats,
+        norms: Floats,
         borrow: bool,
     ) -> None: ...
     def append_genotypes(
-        self, packed: _Bytes, fills: Floats, positions: Indices, means: Floats, spreads: Floats
+        self, packed: _Bytes, fills: Floats, positions: Indices, means: Floats, norms: Floats
     ) -> None: ...
     def append_borrowed(
-        self, lender: Block, slots: Indices, means: Floats, spreads: Floats
+        self, lender: Block, slots: Indices, means: Floats, norms: Floats
     ) -> None: ...
     def centers(self) -> Floats: ...
     def products(self, vectors: Floats, out: Floats) -> None: ...
@@ -97,12 +98,13 @@ class Block:
 
 class RowBlock(Block):
     def hold(
-        self, X: NDArray[Any], positions: Indices, means: Floats, spreads: Floats, n_vectors: int
+        self, X: NDArray[Any], positions: Indices, means: Floats, norms: Floats, n_vectors: int
     ) -> None: ...
 
 class Team:
     limit: int
     def __init__(self, limit: int = 1) -> None: ...
+    def shrink(self, limit: int) -> None: ...
 
 class Loss:
     m: int

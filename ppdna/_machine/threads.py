@@ -1,14 +1,17 @@
-"""How many threads a solve may use. They are the kernels' team; BLAS's setting is only read."""
+"""How many threads a call may use, and how it shares work. BLAS's setting is only read."""
 
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -25,6 +28,10 @@ SMALLEST_THREADED = 400_000
 LIMITING_VARIABLES = ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
 
 _BUDGET: ContextVar[int] = ContextVar("ppdna_thread_budget", default=sys.maxsize)
+_ERRORS: ContextVar[list[BaseException] | None] = ContextVar("ppdna_errors", default=None)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @contextmanager
@@ -84,3 +91,52 @@ def over_ranges(task: Callable[[int, int], None], n: int, entries: int) -> None:
     for first in range(0, len(starts), n_threads):
         together = starts[first : first + n_threads]
         run_together([partial(task, start, min(start + width, n)) for start in together])
+
+
+def map_in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], n_workers: int
+) -> list[Result]:
+    """`map`, on the calling thread and some others, which divide its threads among them."""
+    waiting = deque(enumerate(items))
+    n_workers = min(n_workers, len(waiting))
+    if n_workers <= 1:
+        return [function(item) for _, item in waiting]
+    results: list[Any] = [None] * len(waiting)
+    errors: list[BaseException] = []
+    n_threads = max(1, thread_limit() // n_workers)
+
+    def work() -> None:
+        _ERRORS.set(errors)
+        _BUDGET.set(n_threads)
+        while not errors:
+            try:
+                position, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[position] = function(item)
+            except BaseException as error:
+                errors.append(error)
+
+    others = []
+    try:
+        with suppress(RuntimeError):  # the system has no more threads, or Python is shutting down
+            for _ in range(n_workers - 1):
+                thread = threading.Thread(target=copy_context().run, args=(work,), name="ppdna")
+                thread.start()
+                others.append(thread)
+        copy_context().run(work)
+        for thread in others:
+            if not (errors and isinstance(errors[0], KeyboardInterrupt)):
+                thread.join()
+    except BaseException as error:
+        errors.append(error)
+    if errors:
+        raise errors[0]
+    return results
+
+
+def stop_if_cancelled() -> None:
+    """Only the main thread hears Ctrl-C, so the others of `map_in_threads` must ask."""
+    if _ERRORS.get():
+        raise CancelledError

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
+from .._machine.threads import map_in_threads, thread_limit
 from .._options import Options
 from .._problem import Problem
 from .._problem.columns import name_column
@@ -21,6 +23,8 @@ from .sample_space import SampleFactor, SampleSpace, suits_sample_space
 from .screening import Screening, screening_for
 from .settings import Settings
 from .sieve import Segment, Sieve
+from .stretches import cut_into_stretches
+from .together import shared_columns
 from .tuned import TunedSolver
 
 # As in glmnet, a grid for less L1 than this begins where one for this much would.
@@ -100,7 +104,23 @@ class PathSolver:
         watcher: Watcher | None = None,
     ) -> Path:
         """The rows come in the order of `alphas`, which is solved from the largest down."""
-        return answered(self.solving(alphas, settings, start, inner, watcher), self.problem.design)
+        problem, order = self.problem, np.argsort(-alphas, kind="stable")
+        stretches = cut_into_stretches(problem, self.options, alphas[order], settings)
+        if len(stretches) == 1:
+            return answered(self.solving(alphas, settings, start, inner, watcher), problem.design)
+        duals = np.empty((len(alphas), problem.K * problem.m)) if settings.keep_duals else None
+        store = shared_columns(problem)
+
+        def solve_stretch(span: slice) -> list[Segment]:
+            solver = self if span.start == 0 else PathSolver(problem, self.options, self.factor)
+            found, room = Findings(settings, watcher), None if duals is None else duals[span]
+            first = start if span.start == 0 else None
+            run = solver._run(alphas[order[span]], room, settings, first, None, found)
+            answered(run, problem.design, store)
+            return found.segments
+
+        segments = list(chain(*map_in_threads(solve_stretch, stretches, len(stretches))))
+        return as_path(problem, alphas, order, segments, duals, self.separators)
 
     def solving(
         self,
@@ -140,6 +160,7 @@ class PathSolver:
         if n_positive:
             problem.check_alpha(alphas[n_positive - 1])
             null, _, screening = yield from self._prepare()
+            null.working.team.shrink(thread_limit(problem.entries))  # it may have changed threads
             is_paper = self.options.variant == "paper"
             rule = (PaperRule if is_paper else TunedRule) if settings.sieve else AllColumns
             if inner is None and suits_sample_space(problem, self.options):

@@ -8,6 +8,7 @@ from collections.abc import Generator
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from .._design import Design
+from .._design.store import ColumnStore
 from .._types import Floats, Indices
 
 Result = TypeVar("Result")
@@ -29,12 +30,12 @@ class Fetch(NamedTuple):
 Resumable: TypeAlias = Generator[Products | Fetch, Any, Result]
 
 
-def answered(solve: Resumable[Result], design: Design) -> Result:
+def answered(solve: Resumable[Result], design: Design, store: ColumnStore | None = None) -> Result:
     """Run one solve alone."""
-    answer = None
+    answer: Any = None
     try:
         while True:
             request = solve.send(answer)
-            answer = design.products(*request) if isinstance(request, Products) else None
+            answer = design.products(*request) if isinstance(request, Products) else store
     except StopIteration as end:
         return end.value

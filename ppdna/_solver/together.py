@@ -1,37 +1,62 @@
-"""Several solves on one X that advance together, so that one read of X serves them all."""
+"""Many fits on one X: how many run at once, and how those of a cohort share each read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._design import Design
 from .._design.store import ColumnStore
+from .._machine import memory
+from .._machine.threads import map_in_threads, thread_limit
 from .._problem import Problem
 from .requests import Fetch, Products, Result, Resumable
 
-# The most memory for the vectors of the solves that run together, beside X in memory and elsewhere.
-COHORT_BYTES, REMOTE_COHORT_BYTES = 2**28, 2**32
+
+def fit_size(design: Design, n_outputs: int) -> float:
+    m, n = design.shape
+    return n_outputs * (design.column_entries() * n + tuning.SAMPLE_ENTRIES * m)
+
+
+def _fit_bytes(design: Design, n_outputs: int) -> int:
+    """Of one fit's vectors."""
+    m, n = design.shape
+    return 8 * (40 * n_outputs * m + (6 * n_outputs + 16) * n)
+
+
+def most_workers(design: Design, n_outputs: int, wanted: int | None = None) -> int:
+    """How many fits to run at once: one for each thread, while they fit in half the free memory."""
+    if fit_size(design, n_outputs) < tuning.SMALLEST_THREADED_FIT and not design.remote:
+        return 1
+    count, each = wanted or thread_limit(), _fit_bytes(design, n_outputs)
+    if not wanted and count * each > tuning.FIT_BYTES:
+        return int(max(1, min(count, memory.available_bytes() / 2 / each)))
+    return count
 
 
 def cohort_size(design: Design, n_outputs: int) -> int:
-    m, n = design.shape
-    each = 8 * (40 * n_outputs * m + (6 * n_outputs + 16) * n)
-    # They may take half as much as X does in float64. A smaller X is cheap to read again.
-    room = min(COHORT_BYTES, int(4 * design.column_entries() * n))
-    return max(1, (REMOTE_COHORT_BYTES if design.remote else room) // each)
+    """The most fits, in all threads together, that should wait for each other's reads."""
+    entries = design.column_entries() * design.shape[1]
+    if design.remote:
+        return max(1, tuning.REMOTE_FIT_BYTES // _fit_bytes(design, n_outputs))
+    if design.sparse or entries < tuning.SMALLEST_SHARED_READ:
+        return 1
+    # Their vectors may take half as much as X does in float64.
+    return max(1, int(min(tuning.FIT_BYTES, 4 * entries)) // _fit_bytes(design, n_outputs))
+
+
+def shared_columns(problem: Problem) -> ColumnStore:
+    """A store for the fits on this problem's X."""
+    columns = problem.columns
+    return ColumnStore(problem.design, columns.mean, columns.norm, problem.intercept)
 
 
 def solve_together(
-    problems: Sequence[Problem],
-    solves: Sequence[Resumable[Result]],
-    map_steps: Callable[[Callable[[int], None], list[int]], object],
+    solves: Sequence[Resumable[Result]], store: ColumnStore, n_workers: int
 ) -> list[Result]:
-    """`map_steps` calls its function on each number, in as many threads as it likes."""
-    first, design = problems[0], problems[0].design
-    store = None
-    if len(problems) > 1:
-        store = ColumnStore(design, first.columns.mean, first.columns.norm, first.intercept)
+    """Advance a cohort. Only the fits of an X that is not in memory need more than one worker."""
+    design = store.design
     results: dict[int, Result] = {}
     requests: dict[int, Products | Fetch] = {}
     answers: dict[int, Any] = dict.fromkeys(range(len(solves)))
@@ -40,21 +65,19 @@ def solve_together(
         """Go on to the next request that is worth sharing."""
         try:
             request = solves[number].send(answers.pop(number))
-            while isinstance(request, Products) and not (design.remote or request.columns is None):
-                request = solves[number].send(design.products(*request))
+            while not design.remote and request.columns is not None:
+                answer = design.products(*request) if isinstance(request, Products) else store
+                request = solves[number].send(answer)
             requests[number] = request
         except StopIteration as end:
             results[number] = end.value
 
     while answers:
-        map_steps(step, list(answers))
+        map_in_threads(step, list(answers), n_workers)
         # Those who fetch will ask for products next, so the others wait for them.
         fetches = {k: request for k, request in requests.items() if isinstance(request, Fetch)}
         if fetches:
-            if store:
-                store.prepare(
-                    np.unique(np.concatenate([each.columns for each in fetches.values()]))
-                )
+            store.prepare(np.unique(np.concatenate([each.columns for each in fetches.values()])))
             answers.update(dict.fromkeys(fetches, store))
         elif requests:
             waiting = {k: requests[k] for k in sorted(requests)}
@@ -65,6 +88,8 @@ def solve_together(
 
 
 def _multiply(design: Design, requests: list[Any]) -> list[Any]:
+    if len(requests) == 1:
+        return [design.products(*requests[0])]
     lists = [request.columns for request in requests]
     union = None if any(some is None for some in lists) else np.unique(np.concatenate(lists))
     products = design.products(np.concatenate([request.vectors for request in requests]), union)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._kernels import Outcome, Predictor
+from .._machine.threads import stop_if_cancelled
 from .._types import Floats, Mask, Status
 from .proximal import Progress, ProximalPoint
 
@@ -24,6 +25,7 @@ class TunedSolver(ProximalPoint):
         c, factor_uses = self._start(alpha, tol)  # 1 and 2
         progress, n_cuts = Progress(newton, self.least_objective), 0
         for k in range(1, max_iter + 1):  # 3
+            stop_if_cancelled()
             sigma = c / self._curvature()  # 4
             newton.begin_subproblem(sigma, tol, factor_uses)
             length = 1 if newton.prediction_suffices() else newton.primal_dual_step()  # 5 to 10

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ppdna
 from bench.problems import documents
+from ppdna._design import as_design
 from tests.helpers import (
     OPTION_NAMES,
     assert_optimal,
@@ -296,3 +297,27 @@ def test_results_refuse_a_frame_with_its_columns_reordered(library):
         assert_allclose(result.predict_proba(frame), result.predict_proba(X))
         with pytest.raises(ValueError, match=r"feature names .* column 1 is 'c', but was 'b'"):
             result.predict_proba(frame[["a", "c", "b"]])
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("order", "CF")
+def test_every_float16_is_read_as_its_value(order):
+    values = np.arange(2**16, dtype=np.uint16).view(np.float16)
+    X = np.asarray(np.resize(values[np.isfinite(values)], (1777, 37)), order=order)
+    assert np.array_equal(as_design(X).products(np.eye(1777)), X)
+    for value, cause in ((np.nan, "NaN"), (-np.inf, "infinity")):
+        X[1000, 5] = value
+        with pytest.raises(ValueError, match=f"{cause}, first in column 5"):
+            ppdna.solve(X, np.arange(1777) % 2, 0.1)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+def test_float16_is_solved_in_place(order, l1_ratio):
+    X, y = classification(3001, 403)
+    X = np.asarray(X, np.float16, order)
+    alpha, found = 0.003 if l1_ratio == 0 else 0.03, []
+    peak = peak_bytes(lambda: found.append(ppdna.solve(X, y, alpha, l1_ratio=l1_ratio)))
+    assert_optimal(found[0], X, y, l1_ratio=l1_ratio)
+    assert peak < 2 * X.nbytes  # which a copy in float32 would take

@@ -1,7 +1,5 @@
 """Cross-validation against plain fits on sliced rows, scored by scikit-learn."""
 
-import threading
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -166,15 +164,14 @@ def test_threads_divide_the_limit_and_leave_blas_alone():
         return tuple(pool["num_threads"] for pool in threadpool_info())
 
     def spy(estimator, X, y):
-        is_main = threading.current_thread() is threading.main_thread()
-        seen.add((is_main, thread_limit(), blas_limits()))
+        seen.add((thread_limit(), blas_limits()))
         return -log_loss(y, estimator.predict_proba(X))
 
     with threadpool_limits(2, user_api="blas"):
         before = blas_limits()
         threaded = validate(X, y, cv=2, scoring=spy, n_jobs=2)
         assert blas_limits() == before
-    assert seen == {(False, 1, before)}
+    assert seen == {(1, before)}
     assert_allclose(threaded.cv_scores_, validate(X, y, cv=2).cv_scores_, rtol=1e-10)
 
 
