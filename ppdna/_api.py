@@ -1,5 +1,6 @@
 """The public functions. They check their arguments, call the solver, and warn."""
 
+import threading
 from contextlib import nullcontext
 from typing import Any
 
@@ -257,8 +258,11 @@ def certify(
 
 
 def _advancing(bar: Any) -> Watcher:
+    lock = threading.Lock()  # the stretches of a path report from their own threads
+
     def watch(count: int) -> None:
-        bar.update(count)
+        with lock:
+            bar.update(count)
 
     return watch
 

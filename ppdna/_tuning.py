@@ -51,9 +51,10 @@ MERGED_FACTOR_USES = 5.0  # and at most, where runs of equal coefficients split 
 
 # The kept factor.
 LARGEST_DRIFT = 0.7  # it is renewed once the Hessian has moved by this share
+LEAST_DRIFT = 1e-3  # and counts as so far off at least, since R moves too
 CG_STEPS_PER_DRIFT = 4.0  # what such a move costs until then
 LARGEST_RIDGE_RATIO = 3.0  # it is factored anew once R has changed by this factor,
-SMALL_RIDGE = 1e-3  # unless R is below this share of the diagonal, and hardly shows
+SMALL_RIDGE, SMALL_RIDGE_RATIO = 1e-3, 100.0  # or so much more where R is this small beside G
 
 # CG by rows.
 SKIPPED_CURVATURE = 0.03  # a row with less than this share of the mean adds next to nothing
@@ -93,6 +94,7 @@ COST_GROWTH = 2.0  # the first k alphas of a path cost about k to this power
 # Memory, in bytes.
 PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 2**26, 2**28  # of a batch's products with X
 SHARED_BATCHES = 4  # the fits that share a pass may take so many times that
+THREAD_BYTES = 2**30  # of the vectors of the fits that run at once, unless X itself is larger
 FIT_BYTES, REMOTE_FIT_BYTES = 2**28, 2**32  # of the vectors of the fits that share a read
 DUAL_BYTES = 2**24  # of a batch's dual points
 SPARE_COLUMN_BYTES = 2**28  # of the columns that are taken only in case they enter

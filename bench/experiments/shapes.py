@@ -7,14 +7,14 @@ import numpy as np
 
 from bench.measure import timing
 from bench.measure.optima import with_optima
-from bench.problems import rows
+from bench.problems import rows, tasks
 from bench.solvers import ours
 
 ROUNDS_SECONDS = 0.4
 
 
 def keys(options):
-    return rows.LAYOUTS + rows.SCALING + rows.MEMORY
+    return rows.LAYOUTS + rows.SCALING + rows.MEMORY + rows.HALVES
 
 
 def _proven_task(row):
@@ -27,6 +27,10 @@ def _layouts(row):
     task = _proven_task(row)
     layouts = {"F / CSC": task.X, "C / CSR": task.in_row_order().X}
     layouts |= {f"{name}, float32": X.astype(np.float32) for name, X in layouts.items()}
+    return _in_turns(task, layouts)
+
+
+def _in_turns(task, layouts):
     variants = {
         name: partial(timing.timed, partial(ours.fit, replace(task, X=X)))
         for name, X in layouts.items()
@@ -35,6 +39,16 @@ def _layouts(row):
         partial(timing.take_turns, variants, ROUNDS_SECONDS, task.assess)
     )
     return {"cells": cells, "ratios": ratios}
+
+
+def _halves(row):
+    """float16 against the same values in float32, both in C order."""
+    X, y = row.load()
+    X = np.ascontiguousarray(X, dtype=np.float16)
+    make = tasks.Task.ridge if row.kind == "float16-ridge" else tasks.KINDS[row.kind.split("-")[1]]
+    task = make(X.astype(np.float32), y, row.value)
+    task = with_optima(task, row.cache(task))
+    return {**_in_turns(task, {"float32": task.X, "float16": X}), "matrix_bytes": X.nbytes}
 
 
 def _scaling(row):
@@ -66,3 +80,4 @@ KINDS = {
     for name, measure in {"layouts": _layouts, "scaling": _scaling, "memory": _memory}.items()
     for kind in ("single", "path")
 }
+KINDS |= {f"float16-{kind}": _halves for kind in ("single", "path", "ridge")}

@@ -9,8 +9,9 @@ Generated, with no files:
 - `embed:M:N:CLASSES` is like sentence embeddings: float32 in C order, with labels from 0.
 - `survey:SEED:INDEX` is a problem of the survey.
 
-`stored.py` has the real sets. Any name may end in `:float32`. Otherwise, and but for `embed`, X is
-float64 in Fortran order or CSC, and binary labels are -1 and +1. Other labels are 0 to K - 1.
+`stored.py` has the real sets. Any name may end in `:float32`, and a dense one in `:standardized`.
+Otherwise, and but for `embed`, X is float64 in Fortran order or CSC, and binary labels are -1 and +1.
+Other labels are 0 to K - 1.
 """
 
 import numpy as np
@@ -33,6 +34,9 @@ def load(name, data_folder=None):
     if name.endswith(":float32"):
         X, y = load(name.removesuffix(":float32"), data_folder)
         return X.astype(np.float32), y
+    if name.endswith(":standardized"):
+        X, y = load(name.removesuffix(":standardized"), data_folder)
+        return stored.standardize(X), y
     family, *arguments = name.split(":")
     if family in GENERATORS:
         return GENERATORS[family](*(int(x) if x.isdigit() else float(x) for x in arguments))

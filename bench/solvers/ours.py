@@ -23,7 +23,7 @@ def fit(task, **settings):
     return lambda k: (solutions[k].coef, solutions[k].intercept)
 
 
-def cross_validate(task, n_folds):
+def cross_validate(task, n_folds, n_jobs=None):
     """The best alpha."""
-    model = ppdna.SparseLogisticRegressionCV(alphas=task.alphas, cv=n_folds)
+    model = ppdna.SparseLogisticRegressionCV(alphas=task.alphas, cv=n_folds, n_jobs=n_jobs)
     return model.fit(task.X, task.y).alpha_min_

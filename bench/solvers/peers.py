@@ -219,9 +219,10 @@ def fit_pybiglasso(task, tolerance):
     return answer
 
 
-def cross_validate_glmnet(task, tolerance, n_folds):
+def cross_validate_glmnet(task, tolerance, n_folds, n_jobs=1):
     """The best alpha."""
     settings = {"n_splits": n_folds, "scoring": _glmnet_log_likelihood, "random_state": 0}
+    settings["n_jobs"] = n_jobs
     return _glmnet_model(task, tolerance, task.alphas, **settings).fit(task.X, task.y).lambda_max_
 
 
@@ -230,11 +231,12 @@ def _glmnet_log_likelihood(model, X, y, lamb):
     return -np.logaddexp(0, -y[:, None] * model.decision_function(X, lamb)).mean(axis=0)
 
 
-def cross_validate_adelie(task, tolerance, n_folds):
+def cross_validate_adelie(task, tolerance, n_folds, n_jobs=1):
     """The best alpha."""
     # adelie takes no grid, but from these settings it builds the same one.
     grid = {"min_ratio": task.alphas[-1] / task.alpha_max, "lmda_path_size": len(task.alphas)}
-    result = adelie.cv_grpnet(n_folds=n_folds, seed=0, **grid, **_adelie_arguments(task, tolerance))
+    arguments = _adelie_arguments(task, tolerance) | {"n_threads": n_jobs}
+    result = adelie.cv_grpnet(n_folds=n_folds, seed=0, **grid, **arguments)
     # The other two end with a model of all the data, which adelie leaves to a second call.
     fit_adelie(task, tolerance)
     return result.lmdas[result.best_idx]

@@ -69,6 +69,7 @@ cdef extern from "simd/simd.h" nogil:
         void rotate(idx, double, double, const double*, double*, double*) noexcept nogil
         void raise_peaks(idx, const double*, double, double*) noexcept nogil
         double largest(idx, const double*) noexcept nogil
+        void panel_scatter(idx, const double*, const int*, const double*, double*) noexcept nogil
 
         double logistic_loss(idx, const double*, const double*, const double*) noexcept nogil
         void logistic_probabilities(idx, idx, const double*, const double*, double*) noexcept nogil

@@ -39,6 +39,7 @@ cdef class Block(Columns):
     cdef void combine(self, const idx* slots, const double* coefs, idx n,
                       double* out) noexcept nogil
     cdef void combine_all(self, const double* coefs, idx n_vectors, double* out) noexcept nogil
+    cdef void combine_some(self, const double* coefs, idx n_vectors, double* out) noexcept nogil
     cdef void add_partial_sums(self, idx n_parts, idx n, double* out) noexcept nogil
     cdef const double* values_of(self, idx slot) noexcept nogil
     cdef double weighted_square(self, idx slot, const double* weights) noexcept nogil

@@ -178,17 +178,47 @@ cdef class Block(Columns):
 
     cdef void combine_all(self, const double* coefs, idx n_vectors, double* out) noexcept nogil:
         """out[b] += A coefs[b]"""
-        cdef idx j, n_used = 0
-        for j in range(n_vectors * self.size):
-            n_used += coefs[j] != 0
-        if self.n_sparse or n_used <= self.size * (0.6 + n_vectors / SHARED_SPEED):
-            for j in range(n_vectors):  # this skips the zeros
-                self.combine(self.every, coefs + j * self.size, self.size, out + j * self.m)
+        cdef idx first = 0, width = <idx> PANEL_WIDTH if self.n_sparse else n_vectors
+        while first < n_vectors:
+            self.combine_some(coefs + first * self.size, min(width, n_vectors - first),
+                              out + first * self.m)
+            first += width
+
+    cdef void combine_some(self, const double* coefs, idx n_vectors, double* out) noexcept nogil:
+        """Read each column once for all the vectors, unless most of their coefficients are 0."""
+        cdef idx m = self.m, n = self.size, n_dense = 0, i, j, b
+        cdef double apart = 0, together = 4. * m * PANEL_WIDTH * (self.n_sparse > 0), used
+        cdef double factors[PANEL_WIDTH]
+        cdef const Column* first = self.columns
+        for j in range(n if n_vectors > 1 else 0):
+            used = 0
+            for b in range(n_vectors):
+                used += coefs[b * n + j] != 0
+            if used:
+                apart += used * self.work(&j, 1)
+                together += (0.6 + n_vectors / SHARED_SPEED) * self.work(&j, 1)
+                if self.columns[j].rows == NULL:
+                    self.listed[n_dense], n_dense = &self.columns[j], n_dense + 1
+        if apart <= together:
+            for b in range(n_vectors):
+                self.combine(self.every, coefs + b * n, n, out + b * m)
             return
-        for j in range(self.size):
-            self.listed[j] = &self.columns[j]
-        cdef Job job = Job(self.m, self.listed, self.size, coefs, n_vectors, NULL, out, 0, NULL)
-        self.team.run(dense_combine_many, &job, self.m * self.size * (1 + n_vectors / 2.))
+        cdef Job job = Job(m, self.listed, n_dense, coefs, n_vectors, &first, out, n, NULL)
+        self.team.run(dense_combine_many, &job, m * n_dense * (1 + n_vectors / 2.))
+        if not self.n_sparse:
+            return
+        self.panel_is_clear = False
+        clear(m * PANEL_WIDTH, self.panel)
+        clear(PANEL_WIDTH, factors)
+        for j in range(n):
+            for b in range(n_vectors):
+                factors[b] = coefs[b * n + j]
+            if self.columns[j].rows != NULL and absolute_sum(PANEL_WIDTH, factors) != 0:
+                simd.panel_scatter(self.columns[j].count, <const double*> self.columns[j].values,
+                                   self.columns[j].rows, factors, self.panel)
+        for i in range(m):
+            for b in range(n_vectors):
+                out[b * m + i] += self.panel[i * PANEL_WIDTH + b]
 
     cdef void add_partial_sums(self, idx n_parts, idx n, double* out) noexcept nogil:
         cdef idx part

@@ -107,11 +107,16 @@ cdef void dense_combine(void* argument, idx part, idx n_parts) noexcept nogil:
 
 
 cdef void dense_combine_many(void* argument, idx part, idx n_parts) noexcept nogil:
-    """out[b] += sum_j vectors[b, j] columns[j], in tiles that stay in cache for every b."""
+    """out[b] += sum_j vectors[b, slot of j] columns[j], in tiles that stay in cache for every b.
+
+    Slots count from the column others[0], and a vector has `stride` of them.
+    """
     cdef Job* job = <Job*> argument
     cdef Span rows = share(job.m, True, part, n_parts)
     cdef idx top = rows.start, height, first, width, j, b
     cdef const void* tile[TILE_WIDTH]
+    cdef idx slots[TILE_WIDTH]
+    cdef double coefs[TILE_WIDTH]
     cdef double widened[TILE_WIDTH * TILE_HEIGHT]
     while top < rows.stop:
         height, first = min(<idx> TILE_HEIGHT, rows.stop - top), 0
@@ -119,9 +124,11 @@ cdef void dense_combine_many(void* argument, idx part, idx n_parts) noexcept nog
             width = min(<idx> TILE_WIDTH, job.n - first)
             for j in range(width):
                 tile[j] = read_rows(job.columns[first + j], top, height, widened + j * TILE_HEIGHT)
+                slots[j] = job.columns[first + j] - job.others[0]
             for b in range(job.n_vectors):
-                simd.matrix[0].combine(0, height, tile, job.vectors + b * job.n + first, width,
-                                       job.out + b * job.m + top)
+                for j in range(width):
+                    coefs[j] = job.vectors[b * job.stride + slots[j]]
+                simd.matrix[0].combine(0, height, tile, coefs, width, job.out + b * job.m + top)
             first += width
         top += height
 

@@ -34,4 +34,4 @@ cdef class ConjugateGradients(LinearSolver):
     cdef double* product
 
     cdef bint iterate(self, Step* step, Operator matrix, Operator preconditioner) except -1 nogil
-    cdef bint may_stop(self, Step* step) noexcept nogil
+    cdef bint try_to_finish(self, Step* step) noexcept nogil

@@ -53,7 +53,7 @@ cdef class NewtonMatrix(Operator):
 
 
 cdef class ConjugateGradients(LinearSolver):
-    """A method that is built on this supplies a matrix, a preconditioner and `may_stop`."""
+    """A method that is built on this supplies a matrix, a preconditioner and `try_to_finish`."""
 
     cdef int prepare(self, idx n) except -1:
         LinearSolver.prepare(self, n)
@@ -80,7 +80,7 @@ cdef class ConjugateGradients(LinearSolver):
                 copy(r, self.preconditioned, self.search)
             else:
                 simd.blend(r, 1, self.preconditioned, self.rho / previous, self.search, self.search)
-            if not self.rho > 0 or self.may_stop(step):
+            if not self.rho > 0 or self.try_to_finish(step):
                 break
             matrix.apply(step, self.search, self.product)
             curvature = simd.dot(r, self.search, self.product)
@@ -92,5 +92,5 @@ cdef class ConjugateGradients(LinearSolver):
             self.n_steps, self.decrease = self.n_steps + 1, self.decrease + length * self.rho
         return isfinite(self.rho)
 
-    cdef bint may_stop(self, Step* step) noexcept nogil:
-        """Whether the residual is small enough. `product` is free to use."""
+    cdef bint try_to_finish(self, Step* step) noexcept nogil:
+        """Whether to end. A method may take a last step of its own, and use `product`."""

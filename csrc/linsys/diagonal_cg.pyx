@@ -64,7 +64,7 @@ cdef class DiagonalCG(ConjugateGradients):
             step.d[j] += step.z[j] - step.y[j]
         return sqrt(simd.dot(self.loss.size, step.d, step.d))
 
-    cdef bint may_stop(self, Step* step) noexcept nogil:
+    cdef bint try_to_finish(self, Step* step) noexcept nogil:
         cdef bint is_last = self.first_rho < 10 * step.allowance
         if self.rho > self.first_rho * (FINAL_CG_FORCING if is_last else LOOSEST_FORCING):
             return False

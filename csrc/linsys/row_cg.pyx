@@ -117,7 +117,7 @@ cdef class RowCG(ConjugateGradients):
         if not accepted:  # the step may have thrown skipped rows to the wrong side
             self.skipped = max(self.skipped / 100, 1e-12)
 
-    cdef bint may_stop(self, Step* step) noexcept nogil:
+    cdef bint try_to_finish(self, Step* step) noexcept nogil:
         cdef double forcing = max(3 * forcing_term(self.decrease, step), ROW_CG_FORCING)
         return self.n_steps > 0 and (self.rho < forcing * self.first_rho or (
             not self.active.has_rank_one and self.gap_of_residual(step) < 5 * step.allowance))

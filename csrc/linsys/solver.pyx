@@ -6,7 +6,7 @@ With D the Hessian of h, J the active set and -R^-1 the Jacobian of the prox the
 
 Its solution is d = D (A x + offset - y), where x, the value that w+ takes after the step, solves
 
-    (R + A_J' D A_J) x_J = A_J' D (y - offset - A_K w+_K) + R w+_J,   and x_K = w+_K off J.
+    (R + A_J' D A_J) x_J = A_J' D (y - offset - A_N w+_N) + R w+_J,   and x_N = w+_N off J.
 
 That is the Woodbury form. Solving for the change from a guess keeps sigma out of the right side.
 """

@@ -20,7 +20,7 @@ from .tiles cimport (
 )
 from .tuning cimport (
     CG_STEPS_PER_DRIFT, FACTOR_FORCING_SLOPE, GRAM_SPEED, LARGEST_DRIFT, LARGEST_RIDGE_RATIO,
-    LOOSEST_FORCING, SMALL_RIDGE,
+    LEAST_DRIFT, LOOSEST_FORCING, SMALL_RIDGE, SMALL_RIDGE_RATIO,
 )
 
 cdef enum:
@@ -84,7 +84,7 @@ cdef class KeptFactor(Operator):
         if (not self.drift < LARGEST_DRIFT
                 or cost + CG_STEPS_PER_DRIFT * self.drift * self.active.cg_step_cost() > renewal):
             return self.renew(step)
-        self.drift = max(self.drift, SMALL_RIDGE)  # R has moved a little too
+        self.drift = max(self.drift, LEAST_DRIFT)
         self.factor.drop_leavers(by_rotations)
         self.append_arrivals(step, change.arriving, by_rotations)
         self.active.block.spend(cost)
@@ -112,7 +112,7 @@ cdef class KeptFactor(Operator):
             self.is_member[at], ridge = True, self.active.ridge[at] / self.scale
             ratio = max(ridge / self.factor.ridge[j], self.factor.ridge[j] / ridge)
             if max(ridge, self.factor.ridge[j]) < SMALL_RIDGE * self.factor.diagonal[j]:
-                ratio /= 100
+                ratio /= SMALL_RIDGE_RATIO
             change.ridge_ratio = max(change.ridge_ratio, ratio)
         for j in range(self.active.size):
             if not self.is_member[j]:
@@ -208,7 +208,7 @@ cdef class Woodbury(ConjugateGradients):
         self.kept.spent += self.n_steps * (self.active.cg_step_cost() + self.active.size ** 2)
         return is_finite
 
-    cdef bint may_stop(self, Step* step) noexcept nogil:
+    cdef bint try_to_finish(self, Step* step) noexcept nogil:
         """End with a step of the factor's own system, which is all that a new factor takes.
 
         That leaves no residual in the variables, where the gap would feel it at first order, but

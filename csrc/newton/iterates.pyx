@@ -190,13 +190,16 @@ cdef class Iterates:
         point.psi = point.conjugate + self.penalty.prox(self.proximal, point.g, point.w_plus)
 
     cdef double estimate_gap(self) noexcept nogil:
-        """The relative gap that a certificate would find on the block, to first order."""
+        """The relative gap that a certificate would find on the block, without its logarithms.
+
+        It scales u by 1 - e, and h*((1 - e) u) is about h*(u) - e u.y, plus at most e^2 f.
+        """
         cdef double objective = self.primal.objective
         cdef DualTerms terms = self.penalty.dual_terms(self.primal.w, self.dual.g, objective, 1)
         cdef double shrink = 1 - terms.scale
         self.weight_norm = terms.weight_norm
-        # What it will cost to bring the free variables' g to 0. With a ridge that is of second
-        # order. Near rounding the first order counts even so, which buys digits of w.
+        # Bringing the free variables' g to 0 moves each other g_j by about `residual` norm_j. A
+        # kink charges that at first order, and a ridge at second order, except near rounding.
         cdef double residual = terms.free_residual, repair = residual * terms.weight_norm
         if terms.quadratic_price:
             repair = min(repair, 1e-11 * objective + residual * terms.linear_price)

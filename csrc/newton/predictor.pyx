@@ -8,7 +8,7 @@ from .block cimport Block
 from .loops cimport idx, simd
 from .memory cimport copy, swap
 from .penalty cimport Penalty
-from .primal_dual cimport PrimalDual
+from .primal_dual cimport TO_GRADIENT, PrimalDual
 from .tiles cimport (
     Sums, Tile, TileTask, blend_in, dot_in, scratch, shared_blend, shared_copy, sum_in,
 )
@@ -108,7 +108,7 @@ cdef class Predictor(PrimalDual):
                      self.spare_samples)
         self.remember()
         self.set_alpha(alpha)
-        if self.primal.is_predicted or not self.has_slack():
+        if self.primal.is_predicted or not self.is_above_rounding():
             return
         with nogil:
             while attempt < MOST_LENGTHENINGS:
@@ -118,4 +118,4 @@ cdef class Predictor(PrimalDual):
                 self.primal, self.candidate = self.candidate, self.primal
                 length, attempt = 2 * length if attempt else length, attempt + 1
             if attempt:
-                self.move_dual(INFINITY)
+                self.move_dual(TO_GRADIENT)

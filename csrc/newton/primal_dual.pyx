@@ -6,7 +6,6 @@ time, and w+ multiplies the error of an inexact solve by sigma. Neither holds fo
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY
 
 from .block cimport Block
 from .iterates cimport Primal
@@ -42,7 +41,7 @@ cdef class PrimalDual(Newton):
             if self.penalty.has_boxes:  # any other finds its piece without the prox
                 self.evaluate_psi(&self.dual)
             self.linearize(guess.w, EXACT if is_tiny else INEXACT)
-            self.step.offers_box = self.penalty.has_boxes and self.has_slack()
+            self.step.offers_box = self.penalty.has_boxes and self.is_above_rounding()
             if self.system.choose(&self.step):
                 self.penalty.describe_box(
                     self.proximal, self.dual.g, guess.w, self.w_plus, self.system.active,
@@ -51,20 +50,20 @@ cdef class PrimalDual(Newton):
             if not self.solve_system(guess):
                 return 0
             if attempt == 0:
-                self.penalty.forget_clipped()
+                self.penalty.forget_clipped()  # they sat out one system, against cycling
                 simd.blend(self.penalty.size, 1, self.candidate.w, -1, self.primal.w, self.change)
                 self.penalty.project_direction(self.system.active, self.primal.w, self.change)
             any_clipped = self.project_candidate()
             # At the optimum only u has anything left to gain, so f_k may stay level.
             if self.accept_candidate(-1 if attempt or any_clipped else 1):
-                self.move_dual(INFINITY if attempt == 0 and self.lengthen_step() else 1)
+                self.move_dual(TO_GRADIENT if attempt == 0 and self.lengthen_step() else 1)
                 return 1
             if not any_clipped:
                 break
             guess = &self.candidate  # solve again, with the clipped variables held
         return self.backtrack_primal()
 
-    cdef bint has_slack(self) noexcept nogil:
+    cdef bint is_above_rounding(self) noexcept nogil:
         """Whether the tolerance is far above the rounding of A w."""
         cdef double rounding = 25 * DBL_EPSILON * (1 + self.weight_norm) ** 2
         return self.tol > max(1e-12, rounding / self.primal.objective)
@@ -73,7 +72,7 @@ cdef class PrimalDual(Newton):
         """Onto the piece of the penalty that the system assumed. Returns whether that moved it."""
         cdef bint any_clipped = self.penalty.project(self.system.active, self.candidate.w)
         self.penalty.center_classes(self.candidate.w)  # which shifts a sample's margins alike
-        if any_clipped or not self.has_slack():
+        if any_clipped or not self.is_above_rounding():
             self.form_margins(&self.candidate)
         self.evaluate_margins(&self.candidate)
         return any_clipped
@@ -108,7 +107,7 @@ cdef class PrimalDual(Newton):
         """
         cdef double length = 1, before = self.candidate.value
         cdef idx _attempt
-        if (self.dual.is_predicted or not self.has_slack()
+        if (self.dual.is_predicted or not self.is_above_rounding()
                 or not self.primal.value < (1 - LONG_STEP) * before):
             return False
         simd.blend(self.penalty.size, 1, self.primal.w, -1, self.candidate.w, self.change)
@@ -132,18 +131,18 @@ cdef class PrimalDual(Newton):
         self.evaluate_margins(&self.candidate)
 
     cdef void move_dual(self, double length) noexcept nogil:
-        """To u + length d, or for an infinite length to the gradient of h at the primal point."""
+        """To u + length d, or with TO_GRADIENT to the gradient of h at the primal point."""
         self.take_conjugate(&self.dual, self.loss.visit(
             <TileTask> PrimalDual.add_moved_dual, <void*> self, &self.dual, length))
         self.multiply_dual(&self.dual)
 
     cdef void add_moved_dual(self, Tile tile) noexcept nogil:
         cdef double* at_margins = scratch(tile, self.trial.prob)
-        if tile.step == INFINITY:
+        if tile.step == TO_GRADIENT:
             self.loss.probabilities(tile, self.primal.z, self.dual.prob)
         else:
             self.loss.move(tile, self.dual.prob, tile.step, self.direction, self.dual.prob)
-        if tile.step < INFINITY and not self.dual.is_predicted:
+        if tile.step != TO_GRADIENT and not self.dual.is_predicted:
             self.loss.probabilities(tile, self.primal.z, at_margins)
             self.loss.raise_to_floor(tile, self.dual.prob, PROBABILITY_FLOOR, at_margins)
         self.add_conjugate(tile)

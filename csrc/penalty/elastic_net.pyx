@@ -15,7 +15,7 @@ from .tuning cimport NEAR_ENTERING
 cdef struct Term:
     double l1, l2, lower, upper
     double norm    # of the variable's column
-    double metric  # the variable's sigma over the common one
+    double metric  # 1 / M_jj, which is the variable's sigma over the common one
 
 
 cdef inline double largest_gain(double excess, double l2, double room) noexcept nogil:

@@ -10,7 +10,7 @@ cdef class Structured(Penalty):
     cdef double* factor    # c_j = factor_j w_j, and 0 for a column that is not part of the norm
     cdef double* l2
     cdef double* norm
-    cdef double* metric    # its sigma over the common one
+    cdef double* metric    # 1 / M_jj, which is its sigma over the common one
     # For each variable:
     cdef uint8_t* clipped  # whether `project` has cut it off
     cdef double* ridge     # in the Newton system, and 0 off the active set

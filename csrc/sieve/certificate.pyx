@@ -25,9 +25,6 @@ import numpy as np
 
 from .methods import newton_system
 
-# The rounding of the margins costs a product to bound, and is left out where it is below this.
-cdef double UNSEEN_ROUNDING = 1e-12
-
 
 @cython.final
 cdef class Certifier:
@@ -181,7 +178,7 @@ cdef class Certifier:
             self.loss.enforce_equalities(u)
 
     cdef double widen(self, double gap, const double* w, const double* u, double objective,
-                      bint may_cancel) noexcept nogil:
+                      double weight_norm) noexcept nogil:
         """Allow for what float64 loses where the terms of A w + v cancel.
 
         The margins are rounded, which moves the objective by up to eps sum |u_i a_ij w_j|. And the
@@ -189,7 +186,11 @@ cdef class Certifier:
         at most the loss, that shift adds to the root of the relative gap.
         """
         cdef idx n = self.block.size, j, k
-        cdef double margins = 0, shift = 0, size
+        # In the norm with weights 1/s, |u|^2 is at most the objective. That spares a product.
+        cdef double margins = DBL_EPSILON * weight_norm * sqrt(objective), shift = 0, size
+        cdef bint may_cancel = not margins < 0.01 * gap * objective
+        if may_cancel:
+            margins = 0
         for k in range(self.loss.K):
             for j in range(n):
                 size = DBL_EPSILON * fabs(w[k * n + j])
@@ -200,7 +201,7 @@ cdef class Certifier:
 
     def widened(self, double gap):
         """A gap of the first point that was proven elsewhere."""
-        return self.widen(gap, self.point(0), &self.duals[0, 0], self.values[0], True)
+        return self.widen(gap, self.point(0), &self.duals[0, 0], self.values[0], INFINITY)
 
     def bound(self, const double[::1] scales, const double[::1] violations,
               const double[::1] squares):
@@ -225,10 +226,8 @@ cdef class Certifier:
                          - self.loss.total_conjugate(u, terms.scale) - terms.conjugate
                          - self.loss.rounding * (objective + fabs(shift)))
                 if bound > 0 and self.imbalance(w, u, g, objective) <= 1:
-                    # In the norm with weights 1/s, |u|^2 is at most the objective.
-                    gap = self.widen(
-                        max(1 - bound / objective, self.loss.rounding), w, u, objective,
-                        DBL_EPSILON * terms.weight_norm > UNSEEN_ROUNDING * sqrt(objective))
+                    gap = self.widen(max(1 - bound / objective, self.loss.rounding), w, u,
+                                     objective, terms.weight_norm)
                 else:
                     terms.scale = 0  # u = 0 is always feasible
                 gaps[b], factors[b] = gap, terms.scale

@@ -98,6 +98,8 @@ typedef struct {
     void (*rotate)(idx n, double c, double s, const double *column, double *spike, double *out);
     void (*raise_peaks)(idx n, const double *a, double scale, double *peaks);
     double (*largest)(idx n, const double *a);
+    void (*panel_scatter)(idx count, const double *values, const int *rows, const double *coefs,
+                          double *panel);
 
     double (*logistic_loss)(idx count, const double *z, const double *b, const double *s);
     void (*logistic_probabilities)(idx count, idx m, const double *z, const double *b, double *pq);

@@ -44,7 +44,7 @@
         #set,                                                                                      \
         {MATRIX_LOOPS(float64), MATRIX_LOOPS(float32), MATRIX_LOOPS(int8), MATRIX_LOOPS(uint8),    \
          MATRIX_LOOPS(float16), {column_dots_calls, combine_calls, widen_calls, 0, 0, 0, 0, 0}},   \
-        dot, sum, distance, multiply, blend, rotate, raise_peaks, largest,                         \
+        dot, sum, distance, multiply, blend, rotate, raise_peaks, largest, panel_scatter,          \
         logistic_loss, logistic_probabilities, logistic_gradient, logistic_conjugate,              \
         logistic_move,                                                                             \
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \

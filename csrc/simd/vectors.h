@@ -80,3 +80,19 @@ static double largest(idx n, const double *a)
         result = MAX(result, peaks[i]);
     return result;
 }
+
+/* panel[rows[i], b] += values[i] coefs[b], for the PANEL_WIDTH interleaved vectors of a panel. */
+static void panel_scatter(idx count, const double *values, const int *rows, const double *coefs,
+                          double *panel)
+{
+    enum { PARTS = PANEL_WIDTH / LANES };
+    vec c[PARTS];
+    for (int k = 0; k < PARTS; k++)
+        c[k] = load(coefs + k * LANES);
+    for (idx i = 0; i < count; i++) {
+        double *row = panel + (idx)rows[i] * PANEL_WIDTH, x = values[i];
+        PREFETCH(panel + (idx)rows[MIN(i + 32, count - 1)] * PANEL_WIDTH);
+        for (int k = 0; k < PARTS; k++)
+            store(row + k * LANES, load(row + k * LANES) + x * c[k]);
+    }
+}

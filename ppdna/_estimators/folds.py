@@ -25,7 +25,6 @@ from .._machine.threads import map_in_threads, thread_budget
 from .._problem import Model
 from .._results import Path
 from .._solver.path import PathSolver, Watcher
-from .._solver.requests import Resumable
 from .._solver.settings import Settings
 from .._solver.together import cohort_size, most_workers, shared_columns, solve_together
 from .._types import Floats, Indices
@@ -141,12 +140,6 @@ def run_tasks(
 
         return watch
 
-    def lead(solver: PathSolver, alphas: Floats, max_features: int | None) -> Resumable[Path]:
-        limited = settings._replace(max_features=max_features)
-        path = yield from solver.solving(alphas, limited, watcher=watcher())
-        lengths.append(len(path))
-        return path
-
     def solve_cohort(numbers: Indices) -> list[Path]:
         cohort = [tasks[k] for k in numbers if k >= 0]
         solvers = data.solvers([(task.model, task.fold.weights(data)) for task in cohort])
@@ -155,10 +148,16 @@ def run_tasks(
             for solver, task in zip(solvers, cohort, strict=True)
         ]
         if leader and numbers[0] < 0:
-            solves.insert(0, lead(*leader))
+            limited = settings._replace(max_features=leader.max_features)
+            solves.insert(0, leader.solver.solving(leader.alphas, limited, watcher=watcher()))
         if not stores:
             stores.append(shared_columns(solvers[0].problem))
-        return solve_together(solves, stores[0], count if design.remote else 1)
+
+        def finished(position: int, path: Path) -> None:
+            if numbers[position] < 0:
+                lengths.append(len(path))
+
+        return solve_together(solves, stores[0], count if design.remote else 1, finished)
 
     with _outside_threads():
         count = most_workers(design, data.n_outputs, n_workers)

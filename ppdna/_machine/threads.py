@@ -129,8 +129,8 @@ def map_in_threads(
         for thread in others:
             if not (errors and isinstance(errors[0], KeyboardInterrupt)):
                 thread.join()
-    except BaseException as error:
-        errors.append(error)
+    except BaseException as error:  # such as Ctrl-C while it waits
+        errors.insert(0, error)
     if errors:
         raise errors[0]
     return results

@@ -1,6 +1,6 @@
 """Many fits on one X: how many run at once, and how those of a cohort share each read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from .. import _tuning as tuning
 from .._design import Design
 from .._design.store import ColumnStore
-from .._machine import memory
 from .._machine.threads import map_in_threads, thread_limit
 from .._problem import Problem
 from .requests import Fetch, Products, Result, Resumable
@@ -26,13 +25,11 @@ def _fit_bytes(design: Design, n_outputs: int) -> int:
 
 
 def most_workers(design: Design, n_outputs: int, wanted: int | None = None) -> int:
-    """How many fits to run at once: one for each thread, while they fit in half the free memory."""
+    """How many fits to run at once: by default one for each thread, as far as memory allows."""
     if fit_size(design, n_outputs) < tuning.SMALLEST_THREADED_FIT and not design.remote:
         return 1
-    count, each = wanted or thread_limit(), _fit_bytes(design, n_outputs)
-    if not wanted and count * each > tuning.FIT_BYTES:
-        return int(max(1, min(count, memory.available_bytes() / 2 / each)))
-    return count
+    room = max(tuning.THREAD_BYTES, design.column_bytes() * design.shape[1])
+    return wanted or max(1, min(thread_limit(), int(room) // _fit_bytes(design, n_outputs)))
 
 
 def cohort_size(design: Design, n_outputs: int) -> int:
@@ -53,9 +50,12 @@ def shared_columns(problem: Problem) -> ColumnStore:
 
 
 def solve_together(
-    solves: Sequence[Resumable[Result]], store: ColumnStore, n_workers: int
+    solves: Sequence[Resumable[Result]],
+    store: ColumnStore,
+    n_workers: int,
+    finished: Callable[[int, Result], None],
 ) -> list[Result]:
-    """Advance a cohort. Only the fits of an X that is not in memory need more than one worker."""
+    """Advance a cohort. Between rounds, `finished` hears of each result and its position."""
     design = store.design
     results: dict[int, Result] = {}
     requests: dict[int, Products | Fetch] = {}
@@ -73,7 +73,10 @@ def solve_together(
             results[number] = end.value
 
     while answers:
-        map_in_threads(step, list(answers), n_workers)
+        numbers = list(answers)
+        map_in_threads(step, numbers, n_workers)
+        for number in results.keys() & numbers:
+            finished(number, results[number])
         # Those who fetch will ask for products next, so the others wait for them.
         fetches = {k: request for k, request in requests.items() if isinstance(request, Fetch)}
         if fetches:

@@ -38,7 +38,7 @@ class TunedSolver(ProximalPoint):
                 return "converged", k
             progress.record()
             if self.was_rough and length == 1 and self._gains_little(progress):
-                return "converged", k
+                return "converged", k  # far enough for the sieve, which makes no claim of it
             self._rescale_metric(k, progress)
             if progress.has_stalled:
                 return "stalled", k

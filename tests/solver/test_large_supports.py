@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import ppdna
-from ppdna._solver import working_set
+from ppdna._machine import threads
 from tests.helpers import (
     assert_optimal,
     classification,
@@ -83,7 +83,8 @@ def test_a_team_factors_in_pieces_and_takes_the_same_steps(
     model = {"l1_ratio": l1_ratio, "options": ppdna.Options(linear_solver=method)}
     solutions = []
     for n_threads in (1, 2):
-        monkeypatch.setattr(working_set, "thread_limit", lambda _, n=n_threads: n)
+        for limit in ("_users_limit", "_usable_cores"):
+            monkeypatch.setattr(threads, limit, lambda n=n_threads: n)
         solutions.append(ppdna.solve(np.ascontiguousarray(X), y, 0.003, **model))
     one, two = solutions
     assert len(two.support) > 100
