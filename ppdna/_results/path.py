@@ -41,6 +41,9 @@ class Path:
         A row for each alpha, in which the classes follow one another.
     intercepts : ndarray of shape (L,) or (L, K)
     objectives, gaps, kkts : ndarray of shape (L,)
+    deviance_explained : ndarray of shape (L,)
+        One less the ratio of the loss to that of the intercept and the offset alone, as glmnet's
+        dev.ratio. None in a path that ppdna 0.2.0 or earlier stored.
     statuses : tuple of str
         As `Solution.status`.
     classes, feature_names
@@ -59,6 +62,7 @@ class Path:
     objectives: Floats
     gaps: Floats
     kkts: Floats
+    deviance_explained: Floats | None = None
     statuses: tuple[Status, ...]
     classes: NDArray[Any]
     feature_names: tuple[str, ...] | None = None
@@ -100,6 +104,7 @@ class Path:
         coef = np.zeros(self.coefs.shape[1])
         coef[self.coefs.indices[stored]] = self.coefs.data[stored]
         dual = None if self._duals is None else self._duals[k].copy()
+        explained = self.deviance_explained
         return Solution._from_rows(
             coef.reshape(K, -1),
             np.array(self.intercepts[k], ndmin=1),
@@ -115,13 +120,16 @@ class Path:
             n_passes=self.n_passes,
             _layout=self._layout,
             _variants=self._variants,
+            _deviance_explained=None if explained is None else float(explained[k]),
         )
 
     def _take(self, rows: Indices) -> "Path":
         """With arrays of its own, so that a short slice does not keep a long path in memory."""
         arrays = ("alphas", "coefs", "intercepts", "objectives", "gaps", "kkts", "_counts")
+        explained = self.deviance_explained
         return replace(
             self,
+            deviance_explained=None if explained is None else explained[rows],
             statuses=tuple(self.statuses[k] for k in rows),
             _duals=None if self._duals is None else self._duals[rows],
             **{name: getattr(self, name)[rows] for name in arrays},

@@ -1,6 +1,7 @@
 """One fitted model, and the judgement of anyone's coefficients."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
@@ -27,12 +28,30 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def import_pandas() -> ModuleType:
+def import_pandas(user: str = "to_frame") -> ModuleType:
     try:
         import pandas
     except ImportError as error:
-        raise ImportError("to_frame needs pandas: pip install pandas") from error
+        raise ImportError(f"{user} needs pandas: pip install pandas") from error
     return pandas
+
+
+def by_feature_frame(columns: dict[str, Any], features: Any, user: str = "to_frame") -> "DataFrame":
+    pandas = import_pandas(user)
+    return pandas.DataFrame(columns, index=pandas.Index(features, name="feature"))
+
+
+def coefficient_frame(
+    coef: Floats, classes: NDArray[Any], names: Sequence[str] | None
+) -> "DataFrame":
+    features, outputs = np.nonzero(coef.T)
+    order = np.argsort(-np.abs(coef[outputs, features]), kind="stable")
+    features, outputs = features[order], outputs[order]
+    columns = {} if len(coef) == 1 else {"class": classes[outputs]}
+    columns["coef"] = coef[outputs, features]
+    return by_feature_frame(
+        columns, features if names is None else [names[j] for j in features.tolist()]
+    )
 
 
 @dataclass(frozen=True)
@@ -107,6 +126,7 @@ class Solution:
     n_passes: int
     _layout: Layout | None = None
     _variants: Variants | None = None
+    _deviance_explained: float | None = None  # if it comes from a path
 
     @classmethod
     def _from_rows(
@@ -143,15 +163,7 @@ class Solution:
             Its index, "feature", holds names, or positions if X had no names. Its columns are
             "coef" and, before that, "class" if there are three or more.
         """
-        pandas, by_feature = import_pandas(), np.atleast_2d(self.coef).T
-        features, outputs = np.nonzero(by_feature)
-        order = np.argsort(-np.abs(by_feature[features, outputs]), kind="stable")
-        features, outputs = features[order], outputs[order]
-        columns = {} if self.coef.ndim == 1 else {"class": self.classes[outputs]}
-        columns["coef"] = by_feature[features, outputs]
-        names = self.feature_names
-        index = features if names is None else [names[j] for j in features]
-        return pandas.DataFrame(columns, index=pandas.Index(index, name="feature"))
+        return coefficient_frame(np.atleast_2d(self.coef), self.classes, self.feature_names)
 
     def write_scores(
         self, file: str | os.PathLike[str], format: Literal["plink", "pgs"] = "plink"
