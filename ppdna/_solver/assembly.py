@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from .._problem import Problem
 from .._results import Path, Solution
 from .._types import Floats, Indices
+from .deviance import deviance_explained
 from .sieve import Segment
 
 
@@ -68,11 +69,14 @@ def as_path(
     def gather(field: str) -> Any:
         return np.concatenate([getattr(segment, field) for segment in segments])[rows]
 
+    grid, objectives = alphas[solved[rows]], gather("objectives")
+    ordered = coefs if in_order else coefs[rows]
     return Path(
-        alphas=alphas[solved[rows]],
-        coefs=coefs if in_order else coefs[rows],
+        alphas=grid,
+        coefs=ordered,
         intercepts=gather("intercepts")[:, 0] if problem.K == 1 else gather("intercepts"),
-        objectives=gather("objectives"),
+        objectives=objectives,
+        deviance_explained=deviance_explained(problem, grid, ordered, objectives),
         gaps=gather("gaps"),
         kkts=gather("kkts"),
         statuses=tuple([verdicts[k].status for k in rows.tolist()]),
