@@ -132,8 +132,10 @@ class GroupLasso(StructuredPenalty):
 
     Parameters
     ----------
-    groups : sequence of n labels, optional
-        The group of each feature, in any order. By default each feature is a group.
+    groups : sequence of n labels, or mapping from column name to label, optional
+        The group of each feature, in any order. By default each feature is a group, and so is each
+        category of a table. A mapping is for `SparseLogisticRegression` and its CV class. A column
+        that it leaves out has its own name as its label.
     weights : mapping from label to number, optional
         0 or more for every group. By default the root of the group's number of features.
     l1_share : float
@@ -144,12 +146,14 @@ class GroupLasso(StructuredPenalty):
 
     def __init__(
         self,
-        groups: ArrayLike | None = None,
+        groups: ArrayLike | Mapping[Any, Any] | None = None,
         *,
         weights: Mapping[Any, float] | None = None,
         l1_share: float = 0.0,
     ) -> None:
-        labels = None if groups is None else Labels.of("groups", groups)
+        names = list(groups) if isinstance(groups, Mapping) else None
+        given = list(groups.values()) if isinstance(groups, Mapping) else groups
+        labels = None if given is None else Labels.of("groups", given)
         if weights is not None:
             if not hasattr(weights, "items"):
                 raise TypeError(
@@ -163,12 +167,14 @@ class GroupLasso(StructuredPenalty):
             if _is_times(groups) and weights.keys() >= set(listed := np.asarray(groups).tolist()):
                 labels = Labels(listed)
             require_weights(weights, labels or ())
-        self._hold(l1_share, True, groups=labels, weights=weights)
+        by_name = None if names is None else dict(zip(names, labels or (), strict=True))
+        self._hold(l1_share, True, groups=labels if names is None else by_name, weights=weights)
 
     @property
-    def groups(self) -> Labels | None:
-        """A tuple of the labels."""
-        return self._arguments["groups"]
+    def groups(self) -> Any:
+        """A tuple of the labels, a read-only mapping if they were given by name, or None."""
+        groups = self._arguments["groups"]
+        return MappingProxyType(groups) if isinstance(groups, dict) else groups
 
     @property
     def weights(self) -> Mapping[Any, float] | None:

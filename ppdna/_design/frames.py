@@ -27,6 +27,10 @@ TIMES = "dates or times", "convert it to a number, such as days since some date,
 OTHER = "something else", "convert it to numbers, or drop it"
 
 
+class MissingValueError(ValueError):
+    """A column has gaps, which one who can fill them may catch."""
+
+
 def _is_instance(value: Any, module: str, *classes: str) -> bool:
     library = sys.modules.get(module)
     return any(isinstance(value, getattr(library, name, ())) for name in classes)
@@ -35,6 +39,11 @@ def _is_instance(value: Any, module: str, *classes: str) -> bool:
 def pandas_index(value: Any) -> Any:
     """The row labels of a pandas series or frame, or None for anything else."""
     return value.index if _is_instance(value, "pandas", "Series", "DataFrame") else None
+
+
+def text_labels(labels: list[Any]) -> tuple[str, ...] | None:
+    """Labels are the features' names only if all are text."""
+    return tuple(labels) if all(issubclass(kind, str) for kind in set(map(type, labels))) else None
 
 
 def as_frame(X: Any) -> "Frame | None":
@@ -70,6 +79,32 @@ class Frame(ABC):
     def _values(self, j: int) -> NDArray[Any]:
         """One column, with its categories decoded. None of its values may be missing."""
 
+    @abstractmethod
+    def objects(self, j: int) -> list[Any]:
+        """One column as Python's objects, with None for a missing value."""
+
+    def declared_levels(self, j: int) -> list[str] | None:
+        """The categories of a column, if its type puts them in an order."""
+        return None
+
+    def is_categorical(self, j: int) -> bool:
+        return self._contents(self.types[j]) == CATEGORIES
+
+    def is_text(self, j: int) -> bool:
+        return self._contents(self.types[j]) in (TEXT, CATEGORIES)
+
+    @property
+    def feature_names(self) -> tuple[str, ...] | None:
+        return text_labels(self.labels)
+
+    def numbers_with_gaps(self, j: int) -> NDArray[np.float64]:
+        """One column, with NaN for a missing value."""
+        try:
+            numbers = self._numbers(j, False)
+        except MissingValueError:
+            numbers = self._converted(j, np.fromiter(self.objects(j), object), False)
+        return np.asarray(numbers, dtype=np.float64)
+
     def matrix(self, parse_text: bool) -> Any:
         """A NumPy array, which is the frame's own memory where the library allows."""
         m, n = self.shape
@@ -91,10 +126,13 @@ class Frame(ABC):
         contents = self._contents(self.types[j])
         if contents and not (parse_text and contents in (TEXT, CATEGORIES)):
             raise TypeError(self._refusal(j, *contents))
-        values = self._values(j)
+        return self._converted(j, self._values(j), parse_text)
+
+    def _converted(self, j: int, values: NDArray[Any], parse_text: bool) -> NDArray[Any]:
         try:
             return as_numbers("it", values, parse_text=parse_text)
         except (TypeError, ValueError) as error:
+            contents = self._contents(self.types[j])
             if contents is None and not any(isinstance(value, str | bytes) for value in values):
                 raise type(error)(f"{self._refusal(j, *OTHER)} ({error})") from None
             message = self._refusal(j, *(contents or TEXT))
@@ -105,20 +143,20 @@ class Frame(ABC):
     def _arrow_values(self, j: int, column: Any) -> NDArray[Any]:
         column = _decoded(column)  # first, since an encoding hides its nulls from the count
         if column.null_count:
-            raise self._missing(j)
+            raise self.missing(j)
         if sys.modules["pyarrow"].types.is_decimal(column.type):
             column = column.cast("float64")
         return column.to_numpy(zero_copy_only=False)
 
-    def _describe(self, j: int) -> str:
+    def describe(self, j: int) -> str:
         return f"column {self.labels[j]!r}, of type {self.types[j]},"
 
     def _refusal(self, j: int, contents: str, remedy: str) -> str:
-        return f"X must hold real numbers, but {self._describe(j)} has {contents}; {remedy}"
+        return f"X must hold real numbers, but {self.describe(j)} has {contents}; {remedy}"
 
-    def _missing(self, j: int) -> ValueError:
-        return ValueError(
-            f"X contains NaN or missing values: {self._describe(j)} is the first with any; "
+    def missing(self, j: int) -> ValueError:
+        return MissingValueError(
+            f"X contains NaN or missing values: {self.describe(j)} is the first with any; "
             "fill them in, as SimpleImputer does, or drop those rows"
         )
 
@@ -168,7 +206,7 @@ class PandasFrame(Frame):
         array = part.to_numpy(dtype, na_value=np.nan)
         has_nan = np.isnan(array.min(axis=0))
         if has_nan.any():
-            raise self._missing(start + int(has_nan.argmax()))
+            raise self.missing(start + int(has_nan.argmax()))
         return array
 
     def _contents(self, native_type: Any) -> tuple[str, str] | None:
@@ -188,8 +226,30 @@ class PandasFrame(Frame):
         if _is_encoded(getattr(self.types[j], "pyarrow_dtype", None)):
             return self._arrow_values(j, column.array.__arrow_array__())
         if column.hasnans:
-            raise self._missing(j)
+            raise self.missing(j)
         return np.asarray(column)
+
+    def objects(self, j: int) -> list[Any]:
+        column = self.native.iloc[:, j]
+        if _is_encoded(getattr(self.types[j], "pyarrow_dtype", None)):
+            return _decoded(column.array.__arrow_array__()).to_pylist()
+        values = np.array(column, dtype=object)
+        values[np.asarray(column.isna())] = None
+        return values.tolist()
+
+    def declared_levels(self, j: int) -> list[str] | None:
+        return self.types[j].categories.tolist() if self.types[j].name == "category" else None
+
+    def is_text(self, j: int) -> bool:
+        if isinstance(self.types[j], np.dtype) and self.types[j].kind == "O":
+            return any(isinstance(value, str) for value in self.native.iloc[:, j].to_numpy())
+        return super().is_text(j)
+
+    def numbers_with_gaps(self, j: int) -> NDArray[np.float64]:
+        if self._plain_type(self.types[j]) is None:
+            return super().numbers_with_gaps(j)
+        gaps = {} if isinstance(self.types[j], np.dtype) else {"na_value": np.nan}
+        return self.native.iloc[:, j].to_numpy(np.float64, **gaps)
 
 
 class PolarsFrame(Frame):
@@ -205,7 +265,7 @@ class PolarsFrame(Frame):
         # A null has become None or NaN, which is quicker to look for than to count nulls.
         if array.dtype == object or np.isnan(array.min()):
             for j in np.flatnonzero(part.null_count().row(0)):
-                raise self._missing(start + int(j))
+                raise self.missing(start + int(j))
         return array
 
     def _contents(self, native_type: Any) -> tuple[str, str] | None:
@@ -219,10 +279,18 @@ class PolarsFrame(Frame):
     def _values(self, j: int) -> NDArray[Any]:
         column = self.native.to_series(j)
         if column.null_count():
-            raise self._missing(j)
+            raise self.missing(j)
         return (column.cast(float) if column.dtype.is_numeric() else column).to_numpy()
 
-    def _describe(self, j: int) -> str:
+    def objects(self, j: int) -> list[Any]:
+        column = self.native.to_series(j)
+        return (column.fill_nan(None) if column.dtype.is_float() else column).to_list()
+
+    def declared_levels(self, j: int) -> list[str] | None:
+        is_enum = self.types[j].base_type().__name__ == "Enum"
+        return self.types[j].categories.to_list() if is_enum else None
+
+    def describe(self, j: int) -> str:
         """An Enum would print all of its categories."""
         return f"column {self.labels[j]!r}, of type {self.types[j].base_type()},"
 
@@ -247,6 +315,9 @@ class ArrowFrame(Frame):
 
     def _values(self, j: int) -> NDArray[Any]:
         return self._arrow_values(j, self.native.column(j))
+
+    def objects(self, j: int) -> list[Any]:
+        return _decoded(self.native.column(j)).to_pylist()
 
 
 def _arrow_contents(arrow_type: Any) -> tuple[str, str] | None:

@@ -1,16 +1,25 @@
 """Arguments that carry pandas labels, which may say that they are in another order than X."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import combinations, product
-from typing import Any
+from typing import Any, Protocol
 
 from .._reporting import warn
 from .._types import MatrixLike
-from .base import Described, Design
+from .base import Described
 from .frames import pandas_index
 from .phenotypes import warn_of_missing_phenotypes
 
 _warn = partial(warn, category=UserWarning)
+
+
+class Labelled(Protocol):
+    """A design, or a table that is yet to become one."""
+
+    shape: tuple[int, int]
+
+    def labels(self, by_id: bool = False) -> Sequence[Any] | None: ...
 
 
 def row_labels(X: MatrixLike) -> list[list[Any]]:
@@ -79,7 +88,7 @@ def warn_if_reordered(parts: list[MatrixLike]) -> None:
         )
 
 
-def in_column_order(name: str, value: Any, design: Design) -> Any:
+def in_column_order(name: str, value: Any, design: Labelled) -> Any:
     """An argument with an entry for each column, reordered if its labels are those of X."""
     index = pandas_index(value)
     if index is None or len(index) != design.shape[1]:

@@ -9,7 +9,7 @@ from .._types import MatrixLike
 from .._validation import as_numbers
 from .base import Design
 from .dense import DenseDesign
-from .frames import as_frame
+from .frames import as_frame, text_labels
 from .sparse import SparseDesign
 
 
@@ -25,9 +25,7 @@ def local_design(X: MatrixLike, *, parse_text: bool = False) -> Design:
     # The frames of other libraries convert themselves, and most list their names as pandas does.
     labels = list(getattr(X, "columns", ())) if frame is None else frame.labels
     if labels:
-        design.column_labels = labels
-        if all(issubclass(kind, str) for kind in set(map(type, labels))):
-            design.feature_names = tuple(labels)
+        design.column_labels, design.feature_names = labels, text_labels(labels)
     return design
 
 
