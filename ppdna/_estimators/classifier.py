@@ -1,7 +1,6 @@
 """What all the estimators share: prediction from `coef_` and `intercept_`."""
 
 import os
-import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from scipy.special import log_expit, log_softmax
 
 from .._design import Described, warn_if_misaligned
 from .._design.base import Variants
+from .._design.frames import Frame
 from .._prediction import (
     Samples,
     as_coefficients,
@@ -134,16 +134,16 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         """
         sk.check_is_fitted(self)
         if self._needs_offset:
-            warnings.warn(
+            warn(
                 "The model was fitted with an offset, which scikit-learn's class cannot take. Add "
                 "it to the result of decision_function.",
-                stacklevel=2,
+                UserWarning,
             )
         if self._variants is not None and len(self._variants["column"]):
-            warnings.warn(
+            warn(
                 "The model was fitted on genotypes, and scikit-learn's class cannot keep the means "
                 "that stand for missing calls. Fill them with the means of the training files.",
-                stacklevel=2,
+                UserWarning,
             )
         twin = unfitted_twin(self, *self._cost_and_ratio())
         twin.coef_ = np.array(self._dense_coef(), dtype=np.float64, ndmin=2, order="F")
@@ -198,9 +198,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
         if not hasattr(self, "coef_"):  # scikit-learn's check takes as long as one row's product
             sk.check_is_fitted(self)
-        samples = as_samples(X, partial(check_matrix, parse_text=self._parses_text))
-        samples = as_fitted(samples, getattr(self, "feature_names_in_", None), self._variants)
-        self._check_features(X, samples)
+        samples = self._samples(X)
         if offset is not None:
             warn_if_misaligned(X, offset=offset)
         elif self._needs_offset:
@@ -212,6 +210,12 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         coefs = as_coefficients(self.coef_)
         intercepts = np.full((1, coefs.shape[0]), self.intercept_, dtype=np.float64)
         return margins(samples, coefs, intercepts, self._variants, offset, _refuse_nan)[0]
+
+    def _samples(self, X: MatrixLike) -> Samples:
+        samples = as_samples(X, partial(check_matrix, parse_text=self._parses_text))
+        samples = as_fitted(samples, getattr(self, "feature_names_in_", None), self._variants)
+        self._check_features(X, samples)
+        return samples
 
     def _accuracy(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, predicted: ArrayLike
@@ -237,7 +241,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         if data.design.feature_names:
             self.feature_names_in_ = np.array(data.design.feature_names, dtype=object)
 
-    def _check_features(self, X: MatrixLike, samples: Samples) -> None:
+    def _check_features(self, X: MatrixLike, samples: Samples | Frame) -> None:
         names, fitted = samples.feature_names, getattr(self, "feature_names_in_", None)
         if fitted is not None and names == tuple(fitted):
             return

@@ -2,20 +2,33 @@
 
 import os
 from collections.abc import Callable, Mapping
-from functools import wraps
-from typing import Any, Literal, Self, TypeVar, cast
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validation as check
+from .._design.frames import as_frame
 from .._penalties import StructuredPenalty
+from .._prediction import Samples
 from .._problem import Model
 from .._results import Solution
+from .._results.solution import coefficient_frame
+from .._results.summary import Summary
 from .._solver.settings import check_settings
-from .._types import MatrixLike
+from .._types import Floats, MatrixLike
+from . import sklearn_names as sk
 from .classifier import LinearClassifier
+from .encoding import Encoding
+from .export import with_encoder
+from .report import keep_for_summary, summarize
+from .tables import EncodedSet, advise_on_nan, encode_samples, training_set
 from .training import TrainingSet, fit_path, warn_of_failed_fits
 from .translation import cost_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 NESTED = "penalty__"
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
@@ -51,6 +64,11 @@ class CertifiedClassifier(LinearClassifier):
 
     l1_ratio: float
     _C = 1.0  # of a model that was set by hand, or stored before its fit recorded this
+    class_weight: Mapping[Any, float] | str | None
+    missing = "raise"  # of a model that was stored before there was this argument
+    _encoding: dict[str, Any] | None = None  # the fields of an `Encoding`
+    _for_summary: dict[str, Any] | None = None
+    _deviance_explained: float | None = None
 
     @property
     def penalty(self) -> Any:
@@ -136,8 +154,93 @@ class CertifiedClassifier(LinearClassifier):
         """
         self._write_scores(file, format)
 
+    def to_frame(self) -> "DataFrame":
+        """The coefficients that are not 0, the largest in size first. This needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As from `Solution.to_frame`. An indicator column has a name such as "region=north".
+        """
+        sk.check_is_fitted(self)
+        coef = np.atleast_2d(self._dense_coef())
+        return coefficient_frame(coef, np.asarray(self.classes_), self._coef_names())
+
+    def summary(self) -> Summary:
+        """The facts of the fit, and the odds ratios of the features in use.
+
+        Returns
+        -------
+        summary
+            Print it, or show it in a notebook. Its `table` is a pandas frame of "coef",
+            "odds_ratio" and "odds_ratio_per_sd", the largest effect of a standard deviation first.
+        """
+        sk.check_is_fitted(self)
+        return summarize(self)
+
+    def to_sklearn(self) -> Any:
+        """This model in scikit-learn's own classes, for tools such as skl2onnx, MLflow and eli5.
+
+        Returns
+        -------
+        sklearn.linear_model.LogisticRegression or sklearn.pipeline.Pipeline
+            Fitted, so it predicts the same without ppdna. Its `C` and L1 ratio are those of the
+            fit; it has no terms for our other model options. If the fit had categories or
+            ``missing="mean"``, it is a pipeline whose first step encodes X.
+        """
+        twin, encoding = super().to_sklearn(), self._encoder()
+        return twin if encoding is None else with_encoder(twin, encoding)
+
     def _model(self) -> Model:
         return Model.among(vars(self))
+
+    def _training_set(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None, offset: ArrayLike | None
+    ) -> tuple[TrainingSet, Model]:
+        """X as a matrix, and the model with an entry for each of that matrix's columns."""
+        rows = dict(y=y, sample_weight=sample_weight, class_weight=self.class_weight, offset=offset)
+        is_penalized = getattr(self, "alpha", None) != 0
+        return training_set(X, self._model(), self.missing, is_penalized, **rows)
+
+    def _encoder(self) -> Encoding | None:
+        return None if self._encoding is None else Encoding(**self._encoding)
+
+    def _coef_names(self) -> list[str] | None:
+        encoding, names = self._encoder(), getattr(self, "feature_names_in_", None)
+        names = encoding.feature_names() if encoding and encoding.levels else names
+        return None if names is None else list(names)
+
+    def _record_features(self, data: TrainingSet) -> None:
+        super()._record_features(data)
+        encoding = data.encoding if isinstance(data, EncodedSet) else None
+        self._encoding = None if encoding is None else encoding._asdict()
+        if encoding and encoding.levels:  # scikit-learn's attributes describe the table itself
+            frame, self.n_features_in_ = as_frame(data.X), len(encoding.names)
+            del self.feature_names_in_
+            if frame and frame.feature_names:
+                self.feature_names_in_ = np.array(frame.feature_names, dtype=object)
+
+    def _record_summary(self, data: TrainingSet) -> None:
+        """Call this once the coefficients are final."""
+        self._for_summary = keep_for_summary(self, data)
+
+    def _samples(self, X: MatrixLike) -> Samples:
+        encoding = self._encoder()
+        if encoding is None:
+            return super()._samples(X)
+        return encode_samples(X, encoding, partial(self._check_features, X))
+
+    def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
+        try:
+            return super()._margins(X, offset)
+        except ValueError as error:
+            advise_on_nan(error)
+            raise
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "mean"
+        return tags
 
     def _cost_and_ratio(self) -> tuple[float, float]:
         return self._C, self.l1_ratio
@@ -145,6 +248,7 @@ class CertifiedClassifier(LinearClassifier):
     def _adopt(self, solution: Solution) -> None:
         super()._adopt(solution)
         self.objective_, self.gap_ = solution.objective, solution.gap
+        self._deviance_explained = solution._deviance_explained
 
 
 class SparseLogisticRegression(CertifiedClassifier):
@@ -160,7 +264,11 @@ class SparseLogisticRegression(CertifiedClassifier):
     alpha : float
         The strength of the penalty, beside the mean loss.
     l1_ratio, fit_intercept, standardize, penalty_factor, bounds, penalty
-        The model, as in `ppdna.solve`.
+        The model, as in `ppdna.solve`. Factors, bounds and groups are for X's own columns, and
+        may be mappings by name.
+    missing : {"raise", "mean"}
+        Whether a missing value in X is an error, or is filled: a number by its column's mean in
+        the fit, and a category by a level of its own.
     class_weight : dict or "balanced", optional
         A factor on the weight of each class's rows. "balanced" gives all classes the same total.
     tol : float
@@ -175,7 +283,8 @@ class SparseLogisticRegression(CertifiedClassifier):
     Attributes
     ----------
     coef_ : ndarray of shape (1, n), or (K, n) for K >= 3 classes
-        On the scale of X, and exactly 0 outside the support.
+        On the scale of X, and exactly 0 outside the support. A category has an entry for each of
+        its indicator columns, which `to_frame` names.
     intercept_ : ndarray of shape (1,) or (K,)
     classes_ : ndarray
     objective_ : float
@@ -198,9 +307,10 @@ class SparseLogisticRegression(CertifiedClassifier):
         l1_ratio: float = 1.0,
         fit_intercept: bool = True,
         standardize: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        bounds: tuple[Any, Any] | None = None,
+        penalty_factor: ArrayLike | Mapping[Any, float] | None = None,
+        bounds: tuple[Any, Any] | Mapping[Any, tuple[Any, Any]] | None = None,
         penalty: StructuredPenalty | None = None,
+        missing: Literal["raise", "mean"] = "raise",
         class_weight: Mapping[Any, float] | str | None = None,
         tol: float = 1e-6,
         max_iter: int = 500,
@@ -214,6 +324,7 @@ class SparseLogisticRegression(CertifiedClassifier):
         self.penalty_factor = penalty_factor
         self.bounds = bounds
         self.penalty = penalty
+        self.missing = missing
         self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
@@ -233,7 +344,7 @@ class SparseLogisticRegression(CertifiedClassifier):
         Parameters
         ----------
         X, y, sample_weight, offset
-            As in `ppdna.solve`.
+            As in `ppdna.solve`. A data frame may also have text and categories: see docs/tables.md.
 
         Returns
         -------
@@ -242,11 +353,12 @@ class SparseLogisticRegression(CertifiedClassifier):
         alpha = check.check_number("alpha", self.alpha)
         warm_start = check.check_flag("warm_start", self.warm_start)
         settings = check_settings(self.tol, self.max_iter, self.verbose)
-        data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
+        data, model = self._training_set(X, y, sample_weight, offset)
         start = self._previous_model(data) if warm_start else None
-        path = fit_path(data.solver(self._model()), [alpha], settings, start)
+        path = fit_path(data.solver(model), [alpha], settings, start)
         warn_of_failed_fits([path])  # first, since a filter may make an error of it
         self._record_features(data)
         self._adopt(path[0])
         self._C = cost_of(alpha, data.total_weight())
+        self._record_summary(data)
         return self

@@ -1,5 +1,6 @@
 """Everything that the estimators take from scikit-learn, which is an optional dependency."""
 
+from types import SimpleNamespace
 from typing import Any
 
 try:
@@ -21,6 +22,18 @@ RELEASE = tuple(map(int, __version__.split(".")[:2]))
 # From 1.10, this lets metadata routing pass sample_weight to an estimator that did not ask for it.
 AutoRequestMixin: Any = getattr(metadata_routing, "AutoRequestMixin", object)
 
+
+def encoders() -> SimpleNamespace:
+    """Loaded on use, since the imputer alone brings in much of scikit-learn."""
+    from sklearn.compose import ColumnTransformer
+    from sklearn.impute import SimpleImputer
+    from sklearn.pipeline import Pipeline
+    from sklearn.preprocessing import OneHotEncoder
+
+    classes = ColumnTransformer, OneHotEncoder, Pipeline, SimpleImputer
+    return SimpleNamespace(**{each.__name__: each for each in classes})
+
+
 __all__ = [
     "RELEASE",
     "AutoRequestMixin",
@@ -40,6 +53,7 @@ __all__ = [
     "config_context",
     "delayed",
     "effective_n_jobs",
+    "encoders",
     "get_config",
     "get_scorer",
     "get_scorer_names",

@@ -19,7 +19,7 @@ from .._solver.certify import check_model
 from .._solver.path import PathSolver
 from .._solver.sample_space import SampleFactor
 from .._solver.settings import Settings
-from .._types import Floats, MatrixLike, Status
+from .._types import Floats, Indices, MatrixLike, Status
 from . import sklearn_names as sk
 from .absent_classes import absent_classes, specify_without
 
@@ -74,6 +74,8 @@ class TrainingSet:
     """
 
     _factor: SampleFactor | None = None  # for wide ridge, which its fits share
+    sources: Indices | None = None  # for each encoded column, its position in the table
+    deviations: Floats | None = None  # of the columns, once `solver` has measured them
 
     def __init__(
         self,
@@ -83,18 +85,18 @@ class TrainingSet:
         class_weight: Mapping[Any, float] | str | None = None,
         offset: ArrayLike | None = None,
         parse_text: bool = False,
+        design: Design | None = None,
     ) -> None:
         if y is None:
             raise ValueError("fit requires y to be passed, but the target y is None")
-        self.X, self.design = X, check_matrix(X, parse_text)
+        self.X, self.design = X, design or check_matrix(X, parse_text)
         _check_column_names(X, self.design)
         self.m, self.n = self.design.shape
         self.classes, self.codes = check.encode_labels(y, self.m)
         if np.asarray(y).ndim == 2:
-            warnings.warn(
+            _reporting.warn(
                 "A column-vector y was passed when a 1d array was expected; it was flattened.",
                 sk.DataConversionWarning,
-                stacklevel=3,
             )
         self.n_outputs = 1 if len(self.classes) == 2 else len(self.classes)
         self.offset = check.check_offset(offset, self.m, self.n_outputs)
@@ -142,7 +144,9 @@ class TrainingSet:
         return self.m if self.weights is None else float(self.weights.sum())
 
     def solver(self, model: Model) -> PathSolver:
-        return self.solvers([(model, self.weights)])[0]
+        solver = self.solvers([(model, self.weights)])[0]
+        self.deviations = solver.problem.columns.deviation
+        return solver
 
     def solvers(self, cases: Sequence[tuple[Model, Floats | None]]) -> list[PathSolver]:
         """One for each model, with the weights of its rows. They share one pass over X."""

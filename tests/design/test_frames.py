@@ -144,6 +144,12 @@ def test_an_error_names_the_column_its_type_and_the_remedy(convert, fit, column,
     pattern = f"column 'odd', of type .+{remedy}"
     if isinstance(frame, pd.DataFrame) and frame["odd"].dtype == np.float64:
         pattern = r"NaN, first in column 1 \('odd'\)"  # pandas has made floats of the integers
+    if remedy == "text; encode" and fit is not FITS["solve"]:
+        if column.type != pa.string():  # the estimators take categories
+            hand = np.column_stack((X[:, 0], np.arange(60) % 2, X[:, 1]))
+            assert_allclose(fit(frame, y).coef_, fit(hand, y).coef_, atol=1e-9)
+            return
+        pattern = "column 'odd', of type .+numbers as text"
     with pytest.raises((TypeError, ValueError), match=pattern):
         fit(frame, y)
 

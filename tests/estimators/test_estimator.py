@@ -183,7 +183,7 @@ def test_bad_data_is_named(estimator):
     X, y = make_data()
     for arguments, message in [
         ((np.where(X > 2, np.nan, X), y), "X contains NaN"),
-        ((pd.DataFrame(X).assign(city="Oslo"), y), "X must hold real numbers"),
+        ((pd.DataFrame(X).assign(day=pd.Timestamp(0)), y), "X must hold real numbers"),
         ((X[:0], y[:0]), "X has no rows"),
         ((X, y[1:]), "y has length 89"),
         ((X, X[:, 0]), "y is continuous"),
