@@ -21,7 +21,7 @@ from . import sklearn_names as sk
 from .grid_end import penalized_scales, warn_if_grid_ends_early
 from .scoring import OwnRules, PathScorer, Scoring, check_scoring
 from .single import CertifiedClassifier, takes_nested_arguments
-from .training import TrainingSet, warn_of_failed_fits
+from .training import warn_of_failed_fits
 from .translation import cost_of
 
 if TYPE_CHECKING:
@@ -53,7 +53,11 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
     rule : {"min", "1se"}
         Whether `alpha_` is `alpha_min_` or `alpha_1se_`.
     l1_ratio, fit_intercept, standardize, penalty_factor, bounds, penalty
-        The model, as in `ppdna.solve`. Each fold standardizes by its own training rows.
+        The model, as in `ppdna.solve`. Each fold standardizes by its own training rows. Factors,
+        bounds and groups are for X's own columns, and may be mappings by name.
+    missing : {"raise", "mean"}
+        Whether a missing value in X is an error, or is filled: a number by its column's mean in
+        the fit, and a category by a level of its own.
     class_weight : dict or "balanced", optional
         A factor on the weight of each class's rows in the fits, but not in the scores.
     tol, max_iter
@@ -97,9 +101,10 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         l1_ratio: float = 1.0,
         fit_intercept: bool = True,
         standardize: bool = False,
-        penalty_factor: ArrayLike | None = None,
-        bounds: tuple[Any, Any] | None = None,
+        penalty_factor: ArrayLike | Mapping[Any, float] | None = None,
+        bounds: tuple[Any, Any] | Mapping[Any, tuple[Any, Any]] | None = None,
         penalty: StructuredPenalty | None = None,
+        missing: Literal["raise", "mean"] = "raise",
         class_weight: Mapping[Any, float] | str | None = None,
         tol: float = 1e-6,
         max_iter: int = 500,
@@ -119,6 +124,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.penalty_factor = penalty_factor
         self.bounds = bounds
         self.penalty = penalty
+        self.missing = missing
         self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
@@ -140,7 +146,8 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         Parameters
         ----------
         X, y, sample_weight, offset
-            As in `ppdna.solve`. Weights and offsets count in the scores too.
+            As in `ppdna.solve`. Weights and offsets count in the scores too. A data frame may also
+            have text and categories: see docs/tables.md.
         groups : array of shape (m,), optional
             Each row's group, for the splitter.
         **params
@@ -161,7 +168,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         settings = check_settings(self.tol, self.max_iter)
         n_workers = _cv.count_workers(self.n_jobs)
         routing.check_requested(params, scoring, self.cv)
-        data = TrainingSet(X, y, sample_weight, self.class_weight, offset)
+        data, model = self._training_set(X, y, sample_weight, offset)
         warn_if_misaligned(X, **params)
         metadata = params | dict(sample_weight=data.sample_weight, groups=groups, offset=offset)
         to_scorer = routing.route(scoring, "score", "sample_weight", metadata)
@@ -170,11 +177,11 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             weights = to_scorer["sample_weight"] = data.check_weights(to_scorer["sample_weight"])
         folds = _cv.make_folds(self.cv, data, **routing.route(self.cv, "split", "groups", metadata))
 
-        solver = data.solver(self._model())
+        solver = data.solver(model)
         scales = np.empty(0) if self.standardize else penalized_scales(solver.problem)
         if grid is None:
             grid = solver.default_grid(n_alphas, eps)
-        tasks = [_cv.Task(fold, self._model(), grid) for fold in folds]
+        tasks = [_cv.Task(fold, model, grid) for fold in folds]
         n_fits, leader = (len(folds) + 1) * len(grid), _cv.Leader(solver, grid, max_features)
         with progress_bar(n_fits, "cv", "fit") if progress else nullcontext() as bar:
             advance = None if bar is None else bar.update
@@ -201,6 +208,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
         self._choose_alpha()
         self._C = cost_of(self.alpha_, data.total_weight())
+        self._record_summary(data)
         return self
 
     def get_metadata_routing(self) -> Any:
