@@ -17,6 +17,7 @@ EXPERIMENTS = {
     "survey": "seeded problems of many shapes, against glmnet and adelie",
     "dropin": "the estimators, against scikit-learn's and the peers' cross-validation",
     "penalties": "the group lasso against its peers, and the fused and clustered lasso",
+    "selection": "the relaxed lasso against the plain one, and stability selection against a loop",
     "predict": "predict_proba, against scikit-learn's",
     "threads": "one thread against two",
     "shapes": "layouts of X, growth with its size, and memory",

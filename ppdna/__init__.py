@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
         SparseLogisticRegressionCV as SparseLogisticRegressionCV,
     )
     from ._estimators.single import SparseLogisticRegression as SparseLogisticRegression
+    from ._estimators.stability import StabilitySelection as StabilitySelection
 
 __version__ = "0.2.0"
 
@@ -48,6 +49,7 @@ __all__ = [
 _ESTIMATORS = {
     "SparseLogisticRegression": "._estimators.single",
     "SparseLogisticRegressionCV": "._estimators.cross_validated",
+    "StabilitySelection": "._estimators.stability",
 }
 
 

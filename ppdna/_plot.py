@@ -1,4 +1,4 @@
-"""Pictures of paths and of cross-validation. matplotlib is imported only to draw."""
+"""Pictures of paths, scores and selection frequencies. matplotlib is imported only to draw."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -142,6 +142,31 @@ def plot_scores(
 ) -> "Axes":
     ax = _alpha_axes(ax, alphas, label)
     ax.errorbar(alphas, means, errors, fmt="o", markersize=3, ecolor="0.75", elinewidth=1)
+    return ax
+
+
+def plot_relaxed_scores(
+    ax: "Axes | None", alphas: Floats, shares: Floats, means: Floats, errors: Floats, label: str
+) -> "Axes":
+    """A curve for each share, in a band of one standard error."""
+    ax, order = _alpha_axes(ax, alphas, label), np.argsort(alphas)
+    for share, mean, error in zip(shares, means[:, order], errors[:, order], strict=True):
+        (line,) = ax.plot(alphas[order], mean, marker=".", markersize=3, label=f"relax = {share:g}")
+        band = mean - error, mean + error
+        ax.fill_between(alphas[order], *band, color=line.get_color(), alpha=0.15, linewidth=0)
+    return ax
+
+
+def plot_frequencies(
+    ax: "Axes | None", names: list[str], frequencies: Floats, threshold: float, title: str
+) -> "Axes":
+    """A bar for each name, from the top down."""
+    ax, places = _axes(ax), np.arange(len(names))
+    ax.barh(places, frequencies, color=["C0" if f >= threshold else "0.75" for f in frequencies])
+    ax.axvline(threshold, color="0.3", linestyle="--", linewidth=1)
+    ax.set_yticks(places, names, parse_math=False)
+    ax.yaxis.set_inverted(True)
+    ax.set(xlim=(0, 1), xlabel="selection frequency", title=title)
     return ax
 
 

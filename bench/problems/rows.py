@@ -67,6 +67,9 @@ L1 = keys("l1", *WIDE, *TALL_AND_SPARSE)
 L1_CV = keys("l1-cv", "colon", "leukemia", "arcene", "gisette", "spambase", "basehock", "a9a")
 DROPIN = RIDGE + RIDGE_CV + RIDGE_EXTREME + L1 + L1_CV
 
+RELAXED = keys("relaxed", "colon", "gisette", "spambase", "basehock")
+STABILITY = keys("stability", "gisette")
+
 # LAYOUT/FEATURES:CLASSES:COEFFICIENTS:ROWS. A dense X is left out where it would pass 2 GB.
 PREDICT = [
     f"{layout}/{n}:{n_classes}:{coefficients}:{m}"

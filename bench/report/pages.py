@@ -16,6 +16,7 @@ BLOCKS = {
     "dropin": speed.dropin,
     "dropin-headline": speed.dropin_headline,
     "penalties": speed.penalties,
+    "selection": speed.selection,
     "predict": speed.predict,
     "threads": speed.threads,
     "shapes": speed.shapes,

@@ -128,6 +128,17 @@ def penalties(records):
     )
 
 
+def selection(records):
+    searches = ("plain", "relaxed")
+    relaxed = {f"{name}, ms": time_of(name) for name in searches} | {"cost": ratio_of("cost")}
+    relaxed |= {f"{name}, features": field_of(name, "features", "d") for name in searches}
+    relaxed |= {f"{name}, log loss": field_of(name, "loss", ".3f") for name in searches}
+    stability = {"selector, ms": time_of("ppdna"), "loop, ms": time_of("loop"), "gain": ratio_of()}
+    return _paragraphs(
+        row_table(records, rows.RELAXED, relaxed), row_table(records, rows.STABILITY, stability)
+    )
+
+
 def predict(records):
     groups = {}
     for key in rows.PREDICT:

@@ -13,12 +13,14 @@ from .. import _validation as check
 from .._design import warn_if_misaligned
 from .._penalties import StructuredPenalty
 from .._reporting import progress_bar
+from .._solver.relaxed import relax_path
 from .._solver.settings import check_settings
-from .._types import MatrixLike
+from .._types import Floats, MatrixLike
 from . import folds as _cv
 from . import routing
 from . import sklearn_names as sk
 from .grid_end import penalized_scales, warn_if_grid_ends_early
+from .relaxation import best_share, check_shares, relax_folds
 from .scoring import OwnRules, PathScorer, Scoring, check_scoring
 from .single import CertifiedClassifier, takes_nested_arguments
 from .training import warn_of_failed_fits
@@ -52,6 +54,9 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         `sample_weight` if `fit` is given one. Greater is better.
     rule : {"min", "1se"}
         Whether `alpha_` is `alpha_min_` or `alpha_1se_`.
+    relax : bool, or numbers above 0 and at most 1
+        Shares of alpha at which to fit each support again, with all other coefficients held at 0:
+        the relaxed lasso. The share is cross-validated with alpha. True means (1, 0.1).
     l1_ratio, fit_intercept, standardize, penalty_factor, bounds, penalty
         The model, as in `ppdna.solve`. Each fold standardizes by its own training rows. Factors,
         bounds and groups are for X's own columns, and may be mappings by name.
@@ -75,17 +80,24 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         The alpha with the best mean score, and the largest of several.
     alpha_1se_ : float
         The largest alpha whose mean score is within one standard error of the best.
+    relax_ : float
+        The share that reaches the best mean score, or 1 if `relax` is False. The three alphas
+        above and the scores below are those at this share.
     alphas_ : ndarray of shape (L,)
     cv_scores_ : ndarray of shape (n_folds, L)
     cv_mean_, cv_se_ : ndarray of shape (L,)
         The mean score and its standard error. Each fold counts by its held-out weight.
     path_ : Path
-        The fit to all the data at every alpha, without dual points.
+        The fit to all the data at every alpha, not relaxed, and without dual points.
     coef_, intercept_, classes_, objective_, gap_, n_iter_, n_features_in_, feature_names_in_
-        As in `SparseLogisticRegression`, for all the data at `alpha_`.
+        As in `SparseLogisticRegression`, for all the data at `alpha_`. A relaxed model is the fit
+        at ``relax_ * alpha_`` on the support at `alpha_`.
     """
 
     __module__ = "ppdna"
+
+    # Of a relaxed fit: the shares, and a row of mean scores and of standard errors for each.
+    _curves: tuple[Floats, Floats, Floats] | None = None
 
     @takes_nested_arguments
     def __init__(
@@ -98,6 +110,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         cv: Any = 5,
         scoring: Scoring = "neg_log_loss",
         rule: Literal["min", "1se"] = "min",
+        relax: bool | ArrayLike = False,
         l1_ratio: float = 1.0,
         fit_intercept: bool = True,
         standardize: bool = False,
@@ -118,6 +131,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.relax = relax
         self.l1_ratio = l1_ratio
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -164,6 +178,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         if self.rule not in ("min", "1se"):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
         scoring = check_scoring("neg_log_loss" if self.scoring is None else self.scoring)
+        shares = check_shares(self.relax, self.l1_ratio)
         progress = check.check_flag("progress", self.progress)
         settings = check_settings(self.tol, self.max_iter)
         n_workers = _cv.count_workers(self.n_jobs)
@@ -183,14 +198,26 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             grid = solver.default_grid(n_alphas, eps)
         tasks = [_cv.Task(fold, model, grid) for fold in folds]
         n_fits, leader = (len(folds) + 1) * len(grid), _cv.Leader(solver, grid, max_features)
+        if shares is not None:
+            n_fits += len(folds) * len(grid) * int(np.count_nonzero(shares < 1))
         with progress_bar(n_fits, "cv", "fit") if progress else nullcontext() as bar:
             advance = None if bar is None else bar.update
             path, *fold_paths = _cv.run_tasks(tasks, data, settings, n_workers, advance, leader)
+            problem = solver.problem
+            del solver, leader  # and with them the shared columns
+            if not len(path):
+                raise ValueError(f"max_features={max_features} is exceeded at every alpha")
+            fits = [path, *fold_paths]
+            if shares is not None:
+                fold_paths = relax_folds(
+                    fold_paths, tasks, data, shares, settings, n_workers, advance
+                )
+                fits += [
+                    each._take(np.flatnonzero((shares < 1).repeat(len(path))))
+                    for each in fold_paths
+                ]
             if bar is not None:
                 bar.total = bar.n
-        del solver, leader  # and with them the shared columns
-        if not len(path):
-            raise ValueError(f"max_features={max_features} is exceeded at every alpha")
         scores = _cv.score_paths(
             fold_paths, tasks, PathScorer(data, scoring, OwnRules(), to_scorer), n_workers
         )
@@ -200,14 +227,29 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         if self.rule == "1se" and usable.sum() == 1:
             warnings.warn("rule='1se' acts as 'min': one fold has no standard error.", stacklevel=2)
         mean, error = _cv.mean_and_error(scores[usable], sizes[usable])
+        share, curves = 1.0, None
+        if shares is not None:
+            means, errors = mean.reshape(len(shares), -1), error.reshape(len(shares), -1)
+            row, curves = best_share(path.alphas, means), (shares, means, errors)
+            share, mean, error = float(shares[row]), means[row].copy(), errors[row].copy()
+            scores = scores.reshape(len(folds), len(shares), -1)[:, row].copy()
         if len(path) == len(grid):  # else max_features has ended it, as the caller wished
             warn_if_grid_ends_early(grid, mean, error, self.l1_ratio, scales, self.alphas is None)
-        warn_of_failed_fits([path, *fold_paths])
+        best = _cv.largest_alpha_reaching(np.nanmax(mean), path.alphas, mean)
+        within = _cv.largest_alpha_reaching(mean[best] - error[best], path.alphas, mean)
+        chosen = best if self.rule == "min" else within
+        solution = path[chosen]
+        if share < 1:
+            fits.append(relax_path(problem, path[chosen : chosen + 1], np.array([share]), settings))
+            solution = fits[-1][0]
+        warn_of_failed_fits(fits)
         self._record_features(data)
         self.cv_mean_, self.cv_se_ = mean, error
         self.path_, self.alphas_, self.cv_scores_ = path, path.alphas, scores
-        self._choose_alpha()
-        self._C = cost_of(self.alpha_, data.total_weight())
+        self.alpha_min_, self.alpha_1se_, self.alpha_ = path.alphas[[best, within, chosen]].tolist()
+        self.relax_, self._curves = share, curves
+        self._adopt(solution)
+        self._C = cost_of(solution.alpha, data.total_weight())
         self._record_summary(data)
         return self
 
@@ -223,18 +265,15 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             requests.fit.add_request(param=name, alias=True)
         return requests
 
-    def _choose_alpha(self) -> None:
-        alphas, mean = self.alphas_, self.cv_mean_
-        best = _cv.largest_alpha_reaching(np.nanmax(mean), alphas, mean)
-        within = _cv.largest_alpha_reaching(mean[best] - self.cv_se_[best], alphas, mean)
-        chosen = best if self.rule == "min" else within
-        self.alpha_min_, self.alpha_1se_, self.alpha_ = alphas[[best, within, chosen]].tolist()
-        self._adopt(self.path_[chosen])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fitted = {"relax_": 1.0} if "alpha_" in state else {}
+        super().__setstate__({"relax": False} | fitted | state)  # 0.2.0 had neither
 
     def plot_cv(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the mean score against alpha, with error bars and both alphas marked.
 
-        A scorer named "neg_..." is drawn as the loss that it negates. This needs matplotlib.
+        A scorer named "neg_..." is drawn as the loss that it negates. A relaxed fit has a curve for
+        each share. This needs matplotlib.
 
         Parameters
         ----------
@@ -248,9 +287,13 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         sk.check_is_fitted(self)
         scoring = "neg_log_loss" if self.scoring is None else self.scoring
         name = scoring if isinstance(scoring, str) else "score"
-        values = -self.cv_mean_ if name.startswith("neg_") else self.cv_mean_
+        sign = -1 if name.startswith("neg_") else 1
         label = "held-out " + name.removeprefix("neg_").replace("_", " ")
-        ax = _plot.plot_scores(ax, self.alphas_, values, self.cv_se_, label)
+        if self._curves is None:
+            ax = _plot.plot_scores(ax, self.alphas_, sign * self.cv_mean_, self.cv_se_, label)
+        else:
+            shares, means, errors = self._curves
+            ax = _plot.plot_relaxed_scores(ax, self.alphas_, shares, sign * means, errors, label)
         _plot.mark_alphas(ax, self.alpha_min_, self.alpha_1se_)
         ax.legend(framealpha=1)
         return ax

@@ -98,3 +98,24 @@ def test_a_fused_solution_is_drawn_along_its_chains():
     assert np.array_equal(ax.patches[0].get_data().values, solution.coef)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["p", "q"]
     assert [line.get_xdata()[0] for line in ax.lines] == [3.5]
+
+
+def test_a_relaxed_search_has_a_curve_for_each_share():
+    X, y = classification()
+    alphas = [0.1, 0.05, 0.2]
+    search = ppdna.SparseLogisticRegressionCV(alphas, relax=[1, 0.5], tol=1e-10).fit(X, y)
+    drawn = curves(search.plot_cv())
+    for share in (1, 0.5):
+        losses = -search.set_params(relax=share).fit(X, y).cv_mean_
+        assert_allclose(drawn[f"relax = {share}"], np.c_[alphas, losses][[1, 0, 2]], rtol=1e-4)
+    assert "relax = 1" not in curves(search.set_params(relax=False).fit(X, y).plot_cv())
+
+
+def test_the_highest_frequencies_are_drawn_by_name():
+    X, y = classification()
+    frame = pd.DataFrame(X).add_prefix("gene ")
+    selector = ppdna.StabilitySelection(n_pairs=5, random_state=0).fit(frame, y)
+    ax, top = selector.plot(n_labels=4), np.argsort(-selector.frequencies_, kind="stable")[:4]
+    assert [label.get_text() for label in ax.get_yticklabels()] == frame.columns[top].tolist()
+    assert_allclose([bar.get_width() for bar in ax.patches], selector.frequencies_[top])
+    assert ax.lines[0].get_xdata()[0] == 0.75

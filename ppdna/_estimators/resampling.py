@@ -1,0 +1,97 @@
+"""Stability selection's half-samples, what each selects, and the bound on false selections."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._problem import Problem
+from .._reporting import warn
+from .._results import Path
+from .._solver.path import PathSolver
+from .._types import Floats, Indices, Mask
+from .folds import Fold
+from .training import TrainingSet
+
+# Each alpha is this share of the one before, about as on the default grid of a wide X.
+STEP = 0.95
+# A half-sample's alpha_max can be far above that of all the data. Alphas above it cost no solve.
+HEADROOM = 100
+
+
+def complementary_halves(
+    data: TrainingSet, n_pairs: int, generator: np.random.RandomState
+) -> list[Fold]:
+    """Each half has half of each class's rows that have weight, rounded down."""
+    rows = np.arange(data.m) if data.weights is None else np.flatnonzero(data.weights)
+    strata = [rows[data.codes[rows] == code] for code in range(len(data.classes))]
+    counts = np.array([len(stratum) for stratum in strata])
+    if np.count_nonzero(counts > 1) < 2:
+        raise ValueError(
+            "y must have two classes that each have more than 1 sample with any weight, so that "
+            "both halves of the data get some; no more than one class has"
+        )
+    if lone := data.classes[counts == 1].tolist():
+        warn(
+            f"y has only 1 sample with any weight in the classes {lone}. They cannot be halved, "
+            "and are left out.",
+            UserWarning,
+        )
+    halves = []
+    for _ in range(n_pairs):
+        pairs = [generator.permutation(each)[: len(each) // 2 * 2] for each in strata]
+        first, second = np.concatenate(pairs).reshape(-1, 2).T
+        halves += [Fold(first, second), Fold(second, first)]
+    return halves
+
+
+def shared_grid(solver: PathSolver) -> Floats:
+    """Whole powers of STEP, so that a half's alphas do not depend on the other half's rows."""
+    top, bottom = solver.default_grid(2, None)
+    first, last = (math.floor(math.log(alpha, STEP)) for alpha in (HEADROOM * top, bottom))
+    return STEP ** np.arange(first, last + 1.0)
+
+
+class Candidates(NamedTuple):
+    """What is counted and reported: columns of the caller's X, or groups of them."""
+
+    owners: Indices  # the candidate of each column of the problem
+    penalized: Mask  # the columns of the problem that the penalty may select
+    forced: Indices  # and those that it cannot leave out
+    sizes: Indices  # each candidate's number of penalized columns
+
+    @classmethod
+    def of(cls, problem: Problem, owners: Indices, count: int) -> Self:
+        penalized = (problem.terms.l1 > 0) & ~problem.terms.excluded
+        sizes = np.bincount(owners[penalized], minlength=count)
+        return cls(owners, penalized, problem.terms.smooth, sizes)
+
+    def most_columns(self, q: int) -> int:
+        """A model with more columns than this has more than q candidates."""
+        return int(np.sort(self.sizes)[-q:].sum()) + len(self.forced)
+
+    def selected(self, path: Path, q: int) -> Indices:
+        """Those of the path's last solution before the first that has more than q."""
+        starts, columns = path.coefs.indptr, path.coefs.indices % len(self.owners)
+        rows = np.repeat(np.arange(len(path)), np.diff(starts))
+        pairs = (rows * len(self.sizes) + self.owners[columns])[self.penalized[columns]]
+        rows, owners = np.divmod(np.unique(pairs), len(self.sizes))
+        too_many = np.flatnonzero(np.bincount(rows) > q)
+        return owners[rows == too_many.min(initial=len(path)) - 1]
+
+    def frequencies(self, paths: list[Path], q: int) -> Floats:
+        chosen = np.concatenate([self.selected(path, q) for path in paths])
+        frequencies = np.bincount(chosen, minlength=len(self.sizes)) / len(paths)
+        always = self.owners[self.forced]
+        frequencies[always[self.sizes[always] == 0]] = 1
+        return frequencies
+
+
+def error_bound(q: int, p: int, threshold: float) -> float:
+    """Shah and Samworth's worst case, for q of p candidates. It holds for any number of pairs."""
+    return min(q * q / ((2 * threshold - 1) * p), float(p))
+
+
+def default_size(p: int, threshold: float) -> int:
+    """The largest q whose bound is at most 1, and at least 1."""
+    return max(1, math.floor(math.sqrt((2 * threshold - 1) * p) + 1e-9))
