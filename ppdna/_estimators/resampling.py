@@ -1,6 +1,7 @@
 """Stability selection's half-samples, what each selects, and the bound on false selections."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,8 @@ from .training import TrainingSet
 STEP = 0.95
 # A half-sample's alpha_max can be far above that of all the data. Alphas above it cost no solve.
 HEADROOM = 100
+# Most paths start so many alphas before the place where those of the first pair ended.
+LEAD = 4
 
 
 def complementary_halves(
@@ -70,21 +73,40 @@ class Candidates(NamedTuple):
         """A model with more columns than this has more than q candidates."""
         return int(np.sort(self.sizes)[-q:].sum()) + len(self.forced)
 
-    def selected(self, path: Path, q: int) -> Indices:
-        """Those of the path's last solution before the first that has more than q."""
+    def selected(self, path: Path, q: int) -> tuple[int, Indices]:
+        """How many solutions precede the first with over q candidates, and those of the last."""
         starts, columns = path.coefs.indptr, path.coefs.indices % len(self.owners)
         rows = np.repeat(np.arange(len(path)), np.diff(starts))
         pairs = (rows * len(self.sizes) + self.owners[columns])[self.penalized[columns]]
         rows, owners = np.divmod(np.unique(pairs), len(self.sizes))
-        too_many = np.flatnonzero(np.bincount(rows) > q)
-        return owners[rows == too_many.min(initial=len(path)) - 1]
+        length = int(np.flatnonzero(np.bincount(rows) > q).min(initial=len(path)))
+        return length, owners[rows == length - 1]
 
     def frequencies(self, paths: list[Path], q: int) -> Floats:
-        chosen = np.concatenate([self.selected(path, q) for path in paths])
+        chosen = np.concatenate([self.selected(path, q)[1] for path in paths])
         frequencies = np.bincount(chosen, minlength=len(self.sizes)) / len(paths)
         always = self.owners[self.forced]
         frequencies[always[self.sizes[always] == 0]] = 1
         return frequencies
+
+
+def path_ends(
+    run: Callable[[list[Fold], Floats], list[Path]],
+    halves: list[Fold],
+    grid: Floats,
+    candidates: Candidates,
+    q: int,
+) -> list[Path]:
+    """The end of each half's path. The first pair shows where to start, which saves most solves."""
+    paths = run(halves[:2], grid)
+    start = max(0, min(candidates.selected(path, q)[0] for path in paths) - LEAD)
+    if len(halves) > 2:
+        paths += run(halves[2:], grid[start:])
+    late = [k for k, path in enumerate(paths) if not candidates.selected(path, q)[0]]
+    if late and start:  # these had too many candidates at once, so they begin again at the top
+        for k, path in zip(late, run([halves[k] for k in late], grid), strict=True):
+            paths[k] = path
+    return paths
 
 
 def error_bound(q: int, p: int, threshold: float) -> float:

@@ -10,9 +10,10 @@ from .. import _plot
 from .. import _validation as check
 from .._design import Described, as_design, is_dask_collection
 from .._penalties import GroupLasso
+from .._results import Path
 from .._results.solution import import_pandas
 from .._solver.settings import check_settings
-from .._types import Mask, MatrixLike
+from .._types import Floats, Mask, MatrixLike
 from . import folds, resampling
 from . import sklearn_names as sk
 from .single import CertifiedClassifier, SparseLogisticRegression
@@ -137,10 +138,13 @@ class StabilitySelection(SelectorMixin, sk.BaseEstimator):
             )
         q = resampling.default_size(p, threshold) if q is None else min(q, p)
 
-        grid = resampling.shared_grid(solver)
         settings = settings._replace(max_features=candidates.most_columns(q))
-        tasks = [folds.Task(half, model, grid) for half in halves]
-        paths = folds.run_tasks(tasks, data, settings, n_workers)
+
+        def run(some: list[folds.Fold], alphas: Floats) -> list[Path]:
+            tasks = [folds.Task(half, model, alphas) for half in some]
+            return folds.run_tasks(tasks, data, settings, n_workers)
+
+        paths = resampling.path_ends(run, halves, resampling.shared_grid(solver), candidates, q)
         warn_of_failed_fits(paths)
         frequencies = candidates.frequencies(paths, q)
         support = np.zeros(n, dtype=bool)

@@ -16,7 +16,7 @@ from sklearn.utils import estimator_checks
 
 import ppdna
 from ppdna import SparseLogisticRegression, StabilitySelection
-from ppdna._estimators import folds
+from ppdna._estimators import folds, resampling
 from tests.helpers import classification
 from tests.plink import imputed, random_calls, write_plink
 
@@ -58,13 +58,15 @@ def test_frequencies_are_those_of_paths_on_copied_rows(tasks, groups, n_classes)
     ).fit(X, y, weights)
     owners = np.arange(20) if groups is None else groups
     counts = np.zeros(owners.max() + 1)
-    for first, second in zip(tasks[::2], tasks[1::2], strict=True):
+    for first, second in zip(tasks[:8:2], tasks[1:8:2], strict=True):
         assert not set(first.fold.train) & set(second.fold.train)
-    for task in tasks:
+    for task in tasks[:8]:
         rows, chosen = task.fold.train, []
         assert weights[rows].all()
         assert_array_equal(np.bincount(y[rows]), np.bincount(y[9:]) // 2)
-        path = ppdna.solve_path(X[rows], y[rows], task.alphas, sample_weight=weights[rows], **model)
+        path = ppdna.solve_path(
+            X[rows], y[rows], tasks[0].alphas, sample_weight=weights[rows], **model
+        )
         for solution in path:
             if len(used := np.unique(owners[solution.support])) > 4:
                 break
@@ -74,6 +76,17 @@ def test_frequencies_are_those_of_paths_on_copied_rows(tasks, groups, n_classes)
     assert_array_equal(selector.get_support(), counts[owners] >= 6)
     assert selector.error_bound_ == pytest.approx(16 / (0.5 * len(counts)))
     assert selector.to_frame().index.name == ("feature" if groups is None else "group")
+
+
+def test_a_path_that_started_too_late_is_run_again(tasks, monkeypatch):
+    X, y = signal()
+    selector = StabilitySelection(n_features=6, n_pairs=8, random_state=0)
+    monkeypatch.setattr(resampling, "LEAD", 1000)
+    from_the_top = selector.fit(X, y).frequencies_
+    assert len(tasks) == 16
+    monkeypatch.setattr(resampling, "LEAD", 1)
+    assert_array_equal(selector.fit(X, y).frequencies_, from_the_top)
+    assert len(tasks) > 32
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5])
