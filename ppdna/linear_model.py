@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _validation as check
 from ._design import warn_if_misaligned
+from ._estimators import fits as _fits
 from ._estimators import folds as _cv
 from ._estimators import sklearn_names as sk
 from ._estimators import translation as _translation
@@ -255,7 +256,7 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
         ratios = [_translation.l1_ratio_of(self.penalty, r, "l1_ratios") for r in given_ratios]
         models = [Model(l1_ratio=ratio, fit_intercept=self.fit_intercept) for ratio in ratios]
         refit, legacy = check.check_flag("refit", self.refit), self._has_legacy_shapes()
-        n_workers = _cv.count_workers(self.n_jobs)
+        n_workers = _fits.count_workers(self.n_jobs)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         settings = _translation.settings_of(self, data.work())
         score_weights = data.weights if follows_1_10 else data.sample_weight
@@ -264,12 +265,12 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
         folds = _cv.make_folds(self.cv, data, **split_params)
 
         tasks = [
-            _cv.Task(fold, model, _translation.alphas_of(Cs, fold.weights(data).sum()))
+            _fits.Task(fold, model, _translation.alphas_of(Cs, fold.weights(data).sum()))
             for fold in folds
             for model in models
         ]
-        paths = _cv.run_tasks(tasks, data, settings, n_workers)
-        scores = _cv.score_paths(paths, tasks, scorer, n_workers)
+        paths = _fits.run_tasks(tasks, data, settings, n_workers)
+        scores = _fits.score_paths(paths, tasks, scorer, n_workers)
         shape = (len(folds), len(ratios), len(Cs))
         scores = scores.reshape(shape)
         coefs = self._stack_coefs(paths, data).reshape(*shape, data.n_outputs, -1)

@@ -10,7 +10,7 @@ Generated, with no files:
 - `survey:SEED:INDEX` is a problem of the survey.
 
 `stored.py` has the real sets. Any name may end in `:float32`, and a dense one in `:standardized`.
-Otherwise, and but for `embed`, X is float64 in Fortran order or CSC, and binary labels are -1 and +1.
+Otherwise, and but for `embed`, X is float64 in Fortran order or CSC. Binary labels are -1 and +1.
 Other labels are 0 to K - 1.
 """
 

@@ -41,7 +41,7 @@ cdef class Certifier:
     cdef idx* equalities
     cdef double* values  # the objectives
     # For each point. A scale is the factor that makes its dual point feasible.
-    cdef readonly object objectives, gaps, scales, kkts
+    cdef readonly object objectives, losses, gaps, scales, kkts
 
     def __init__(self, Loss loss, const double[::1] offset, Block block, Penalty penalty,
                  const uint8_t[::1] separated, const double[::1] alphas,
@@ -51,7 +51,8 @@ cdef class Certifier:
         self.separated, self.alphas, self.coefs, self.duals = separated, alphas, coefs, duals
         self.arena = Arena()
         self.equalities = self.arena.indices(penalty.size)
-        self.objectives, self.gaps, self.scales, self.kkts = np.empty((4, alphas.shape[0]))
+        results = np.empty((5, alphas.shape[0]))
+        self.objectives, self.losses, self.gaps, self.scales, self.kkts = results
         cdef double[::1] values = self.objectives
         self.values = &values[0]
         self.evaluate()
@@ -72,6 +73,7 @@ cdef class Certifier:
             offset = &self.offset[0]
         cdef const double* w
         cdef double objective
+        cdef double[::1] losses = self.losses
         cdef bint is_defined
         with nogil:
             while first < n_points:
@@ -81,7 +83,8 @@ cdef class Certifier:
                 self.block.combine_all(self.point(first), count * self.loss.K, z)
                 for b in range(first, first + count):
                     w = self.point(b)
-                    objective = self.loss.total(z + (b - first) * size) + self.penalty.value(w)
+                    losses[b] = self.loss.total(z + (b - first) * size)
+                    objective = losses[b] + self.penalty.value(w)
                     is_defined = self.penalty.is_feasible(w) and objective >= 0  # and so no NaN
                     self.values[b] = objective if is_defined else INFINITY
                     self.loss.enforce_equalities(&self.duals[b, 0])

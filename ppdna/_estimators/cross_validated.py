@@ -16,6 +16,7 @@ from .._reporting import progress_bar
 from .._solver.relaxed import relax_path
 from .._solver.settings import check_settings
 from .._types import Floats, MatrixLike
+from . import fits as _fits
 from . import folds as _cv
 from . import routing
 from . import sklearn_names as sk
@@ -181,7 +182,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         shares = check_shares(self.relax, self.l1_ratio)
         progress = check.check_flag("progress", self.progress)
         settings = check_settings(self.tol, self.max_iter)
-        n_workers = _cv.count_workers(self.n_jobs)
+        n_workers = _fits.count_workers(self.n_jobs)
         routing.check_requested(params, scoring, self.cv)
         data, model = self._training_set(X, y, sample_weight, offset)
         warn_if_misaligned(X, **params)
@@ -196,13 +197,13 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         scales = np.empty(0) if self.standardize else penalized_scales(solver.problem)
         if grid is None:
             grid = solver.default_grid(n_alphas, eps)
-        tasks = [_cv.Task(fold, model, grid) for fold in folds]
-        n_fits, leader = (len(folds) + 1) * len(grid), _cv.Leader(solver, grid, max_features)
+        tasks = [_fits.Task(fold, model, grid) for fold in folds]
+        n_fits, leader = (len(folds) + 1) * len(grid), _fits.Leader(solver, grid, max_features)
         if shares is not None:
             n_fits += len(folds) * len(grid) * int(np.count_nonzero(shares < 1))
         with progress_bar(n_fits, "cv", "fit") if progress else nullcontext() as bar:
             advance = None if bar is None else bar.update
-            path, *fold_paths = _cv.run_tasks(tasks, data, settings, n_workers, advance, leader)
+            path, *fold_paths = _fits.run_tasks(tasks, data, settings, n_workers, advance, leader)
             problem = solver.problem
             del solver, leader  # and with them the shared columns
             if not len(path):
@@ -218,7 +219,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
                 ]
             if bar is not None:
                 bar.total = bar.n
-        scores = _cv.score_paths(
+        scores = _fits.score_paths(
             fold_paths, tasks, PathScorer(data, scoring, OwnRules(), to_scorer), n_workers
         )
 

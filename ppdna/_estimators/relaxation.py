@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from .. import _validation as check
-from .._design.store import ColumnStore
 from .._results import Path
 from .._solver.relaxed import relax_path
 from .._solver.settings import Settings
-from .._solver.together import cohort_size
+from .._solver.together import cohort_size, shared_columns
 from .._types import Floats
-from . import folds
+from . import fits, folds
 from .training import TrainingSet
 
 # Each share below 1 takes about twice the Newton steps of the path itself.
@@ -42,29 +41,27 @@ def check_shares(relax: Any, l1_ratio: float) -> Floats | None:
 
 def relax_folds(
     paths: Sequence[Path],
-    tasks: Sequence[folds.Task],
+    tasks: Sequence[fits.Task],
     data: TrainingSet,
     shares: Floats,
     settings: Settings,
-    n_workers: int,
+    n_workers: int | None,
     on_progress: Callable[[int], object] | None,
 ) -> list[Path]:
     """`relax_path` for each task. The folds of a cohort share one pass over X, and one fetch."""
 
-    def relax_cohort(paths: Sequence[Path], tasks: Sequence[folds.Task]) -> list[Path]:
+    def relax_cohort(paths: Sequence[Path], tasks: Sequence[fits.Task]) -> list[Path]:
         solvers = data.solvers([(task.model, task.fold.weights(data)) for task in tasks])
-        first, store = solvers[0].problem, None
-        if data.design.remote:
-            store = ColumnStore(
-                data.design, first.columns.mean, first.columns.norm, first.intercept
-            )
+        store = shared_columns(solvers[0].problem) if data.design.remote else None
+        if store:
             columns = np.concatenate([path.coefs.indices for path in paths]) % data.n
             store.prepare(np.unique(columns).astype(np.intp))
-        with folds._workers(n_workers) as map_steps:
-            return map_steps(
-                lambda k: relax_path(solvers[k].problem, paths[k], shares, settings, store),
-                range(len(tasks)),
-            )
+        return fits.map_fits(
+            lambda k: relax_path(solvers[k].problem, paths[k], shares, settings, store),
+            len(tasks),
+            data,
+            n_workers,
+        )
 
     relaxed: list[Path] = []
     size = max(cohort_size(data.design, data.n_outputs), SMALLEST_COHORT)

@@ -4,14 +4,16 @@ from types import SimpleNamespace
 from typing import Any
 
 try:
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import effective_n_jobs
+    from joblib.parallel import get_active_backend
     from sklearn import __version__, config_context, get_config
-    from sklearn.base import BaseEstimator, ClassifierMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, clone
     from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
+    from sklearn.feature_selection import SelectorMixin
     from sklearn.linear_model import LogisticRegression
     from sklearn.metrics import accuracy_score, get_scorer, get_scorer_names
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
-    from sklearn.utils import assert_all_finite, check_array, metadata_routing
+    from sklearn.utils import assert_all_finite, check_array, check_random_state, metadata_routing
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -42,7 +44,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataConversionWarning",
     "LogisticRegression",
-    "Parallel",
+    "SelectorMixin",
     "StratifiedGroupKFold",
     "StratifiedKFold",
     "accuracy_score",
@@ -50,10 +52,12 @@ __all__ = [
     "check_array",
     "check_cv",
     "check_is_fitted",
+    "check_random_state",
+    "clone",
     "config_context",
-    "delayed",
     "effective_n_jobs",
     "encoders",
+    "get_active_backend",
     "get_config",
     "get_scorer",
     "get_scorer_names",

@@ -14,22 +14,19 @@ from .._results import Path
 from .._results.solution import import_pandas
 from .._solver.settings import check_settings
 from .._types import Floats, Mask, MatrixLike
-from . import folds, resampling
+from . import fits, folds, resampling
 from . import sklearn_names as sk
 from .single import CertifiedClassifier, SparseLogisticRegression
 from .training import TrainingSet, warn_of_failed_fits, with_known_shape
 
 # isort: split
-from sklearn.base import clone
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import check_random_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
 
-class StabilitySelection(SelectorMixin, sk.BaseEstimator):
+class StabilitySelection(sk.SelectorMixin, sk.BaseEstimator):
     """Select the features that most half-samples choose, with a bound on the false selections.
 
     This is Shah and Samworth's complementary pairs stability selection. The rows are split into
@@ -113,13 +110,13 @@ class StabilitySelection(SelectorMixin, sk.BaseEstimator):
             raise ValueError(f"threshold must be above 0.5 and at most 1, not {threshold}")
         n_pairs = check.check_count("n_pairs", self.n_pairs)
         try:
-            generator = check_random_state(self.random_state)
+            generator = sk.check_random_state(self.random_state)
         except ValueError as error:
             raise ValueError(
                 f"random_state must be None, a seed or a RandomState: {error}"
             ) from None
         settings = check_settings(estimator.tol, estimator.max_iter)
-        n_workers = folds.count_workers(self.n_jobs)
+        n_workers = fits.count_workers(self.n_jobs)
         data, model = estimator._training_set(X, y, sample_weight, offset)
         halves = resampling.complementary_halves(data, n_pairs, generator)
         solver = data.solver(model)
@@ -141,8 +138,8 @@ class StabilitySelection(SelectorMixin, sk.BaseEstimator):
         settings = settings._replace(max_features=candidates.most_columns(q))
 
         def run(some: list[folds.Fold], alphas: Floats) -> list[Path]:
-            tasks = [folds.Task(half, model, alphas) for half in some]
-            return folds.run_tasks(tasks, data, settings, n_workers)
+            tasks = [fits.Task(half, model, alphas) for half in some]
+            return fits.run_tasks(tasks, data, settings, n_workers)
 
         paths = resampling.path_ends(run, halves, resampling.shared_grid(solver), candidates, q)
         warn_of_failed_fits(paths)
@@ -236,7 +233,7 @@ class StabilitySelection(SelectorMixin, sk.BaseEstimator):
                 "estimator must be a ppdna.SparseLogisticRegression or "
                 f"SparseLogisticRegressionCV, not {self.estimator!r}"
             )
-        return clone(self.estimator)
+        return sk.clone(self.estimator)
 
     def _record_features(self, X: MatrixLike, data: TrainingSet, n: int) -> None:
         sk.validate_data(self, with_known_shape(X, data.design.shape), skip_check_array=True)

@@ -244,6 +244,7 @@ class Predictor(Newton):
 
 class Certifier:
     objectives: Floats
+    losses: Floats
     gaps: Floats
     scales: Floats
     kkts: Floats

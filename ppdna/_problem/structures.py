@@ -180,6 +180,11 @@ def structure_of(penalty: Any, design: Design, factors: Floats | None) -> Struct
 
 def _encode(name: str, labels: Labels, design: Design) -> tuple[Indices, tuple[Hashable, ...]]:
     """A number for each column's label, in the order of their first appearance, and the labels."""
+    if not isinstance(labels, Labels):
+        raise TypeError(
+            f"{name} may be a mapping only in SparseLogisticRegression and its CV class; pass a "
+            "label for each column"
+        )
     if len(labels) != design.shape[1]:
         raise ValueError(f"{name} has {len(labels)} labels, but X has {design.shape[1]} columns")
     ordered: Any = labels

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .._problem import Problem
 from .._results import Path, Solution
 from .._types import Floats, Indices
-from .deviance import deviance_explained
+from .null_model import null_loss
 from .sieve import Segment
 
 
@@ -69,14 +69,14 @@ def as_path(
     def gather(field: str) -> Any:
         return np.concatenate([getattr(segment, field) for segment in segments])[rows]
 
-    grid, objectives = alphas[solved[rows]], gather("objectives")
-    ordered = coefs if in_order else coefs[rows]
+    null = null_loss(problem)
+    explained = 1 - gather("losses") / null if null and coefs.nnz else np.zeros(len(rows))
     return Path(
-        alphas=grid,
-        coefs=ordered,
+        alphas=alphas[solved[rows]],
+        coefs=coefs if in_order else coefs[rows],
         intercepts=gather("intercepts")[:, 0] if problem.K == 1 else gather("intercepts"),
-        objectives=objectives,
-        deviance_explained=deviance_explained(problem, grid, ordered, objectives),
+        objectives=gather("objectives"),
+        deviance_explained=explained,
         gaps=gather("gaps"),
         kkts=gather("kkts"),
         statuses=tuple([verdicts[k].status for k in rows.tolist()]),

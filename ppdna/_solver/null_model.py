@@ -1,12 +1,14 @@
 """The solution for every large alpha: the intercept and the unpenalized features alone."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._options import Options
-from .._problem import Problem
+from .._options import DEFAULT_OPTIONS, Options
+from .._problem import LASSO, Problem
+from .._problem.terms import PenaltyTerms
 from .._types import Floats
 from .inner import Report
 from .proximal import UNDERFLOWING
@@ -70,6 +72,16 @@ def fit_null_model(
     working.separated = separation.pairs if separation else None
     working.repair(variables, dual)
     return NullModel(working, variables, dual, report, separation)
+
+
+def null_loss(problem: Problem) -> float:
+    """Of the intercept and the offset alone, against which a deviance is measured."""
+    if problem.response.offset is None or not problem.intercept:
+        return problem.constant.objective
+    every = np.ones(problem.n, dtype=bool)
+    terms = PenaltyTerms.of(1, np.ones(problem.n), None, (None, None), every, every)
+    featureless = replace(problem, terms=terms, structure=LASSO)
+    return fit_null_model(featureless, DEFAULT_OPTIONS).report.objective
 
 
 def _loss_of_one_error(problem: Problem) -> float:

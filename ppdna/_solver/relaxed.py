@@ -19,7 +19,7 @@ from .._types import Floats, Indices, Mask
 from .assembly import as_path
 from .attempts import Attempts, Verdict
 from .inner import Report
-from .null_model import fit_null_model
+from .null_model import fit_null_model, null_loss
 from .settings import Settings
 from .sieve import Segment
 from .tuned import TunedSolver
@@ -52,7 +52,7 @@ def relax_path(
         variables, measures, verdicts = chains.solve(alphas[rows])
         coefs, fits.intercepts[rows] = null.working.to_model(variables)
         fits.coefs[rows[:, None], :, slots] = coefs.swapaxes(1, 2)
-        fits.objectives[rows], fits.gaps[rows], fits.kkts[rows] = measures
+        fits.objectives[rows], fits.losses[rows], fits.gaps[rows], fits.kkts[rows] = measures
         for row, verdict in zip(rows.tolist(), verdicts, strict=True):
             fits.verdicts[row] = (
                 verdict._replace(status="separation") if null.separation else verdict
@@ -68,10 +68,11 @@ def _repeated(problem: Problem, path: Path, count: int) -> Segment:
     features = np.union1d(columns, problem.terms.free).astype(np.intp)
     coefs = np.zeros((len(path), problem.K, len(features)))
     coefs[entries.row, outputs, features.searchsorted(columns)] = entries.data
-    arrays = coefs, path.intercepts.reshape(-1, problem.K), path.objectives, path.gaps, path.kkts
+    losses = (1 - np.asarray(path.deviance_explained)) * null_loss(problem)
+    measures = (array[rows] for array in (path.objectives, losses, path.gaps, path.kkts))
     verdicts = list(map(Verdict, path.statuses, path._counts.tolist())) * count
-    coefs, intercepts, objectives, gaps, kkts = (array[rows] for array in arrays)
-    return Segment(features, coefs, intercepts, objectives, gaps, kkts, verdicts)
+    intercepts = path.intercepts.reshape(-1, problem.K)[rows]
+    return Segment._make((features, coefs[rows], intercepts, *measures, verdicts))
 
 
 def _runs(order: Indices, supports: Mask, longest: int) -> Iterator[Indices]:
@@ -117,7 +118,7 @@ class _Chains:
         return slots
 
     def solve(self, alphas: Floats) -> tuple[Floats, Floats, list[Verdict]]:
-        """Each solver takes an equal part. The measures are the objectives, gaps and R_kkts."""
+        """Each solver takes an equal part. The measures are those of a `Segment`."""
         working, problem, settings = self.working, self.working.problem, self.settings
         length, attempts = len(alphas) // len(self.solvers), Attempts(settings)
         variables = np.empty((len(alphas), problem.K * working.size))
@@ -130,7 +131,7 @@ class _Chains:
         self.latest = variables[length - 1 :: length], duals[length - 1 :: length]
         measures, verdicts = self._certify(alphas, variables, duals, reports), []
         for k, report in enumerate(reports):
-            while (verdict := attempts.judge(report, measures[1, k], 0)) is None:
+            while (verdict := attempts.judge(report, measures[2, k], 0)) is None:
                 one = slice(k, k + 1)
                 report = self._polish(alphas[k], variables[k], duals[k], attempts)
                 measures[:, one] = self._certify(alphas[one], variables[one], duals[one], [report])
@@ -153,4 +154,4 @@ class _Chains:
         nothing_outside = np.zeros(len(alphas))
         proof.bound(np.ones(len(alphas)), nothing_outside, nothing_outside)
         kkts = np.maximum(proof.kkts, [report.kkt2 for report in reports])
-        return np.array([proof.objectives, proof.gaps, kkts])
+        return np.array([proof.objectives, proof.losses, proof.gaps, kkts])

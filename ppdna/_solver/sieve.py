@@ -24,6 +24,7 @@ class Segment(NamedTuple):
     coefs: Floats  # (B, K, len(features))
     intercepts: Floats  # (B, K)
     objectives: Floats
+    losses: Floats
     gaps: Floats
     kkts: Floats
     verdicts: list[Verdict]
@@ -165,7 +166,7 @@ class Sieve:
         if self.null.separation:
             verdicts = [verdict._replace(status="separation") for verdict in verdicts]
         coefs, intercepts = self.working.to_model(variables[rows])
-        measures = proof.objectives[rows], proof.gaps[rows], proof.kkts[rows]
+        measures = proof.objectives[rows], proof.losses[rows], proof.gaps[rows], proof.kkts[rows]
         return Segment(self.working.features, coefs, intercepts, *measures, verdicts)
 
     def null_segment(self, alphas: Floats, kept_duals: Floats | None) -> Segment:

@@ -16,7 +16,7 @@ from sklearn.utils import estimator_checks
 
 import ppdna
 from ppdna import SparseLogisticRegression, StabilitySelection
-from ppdna._estimators import folds, resampling
+from ppdna._estimators import fits, resampling
 from tests.helpers import classification
 from tests.plink import imputed, random_calls, write_plink
 
@@ -36,13 +36,13 @@ def signal(m=200, n=40):
 @pytest.fixture
 def tasks(monkeypatch):
     """Those that the fits have run."""
-    seen, run_tasks = [], folds.run_tasks
+    seen, run_tasks = [], fits.run_tasks
 
     def record(tasks, *others):
         seen.extend(tasks)
         return run_tasks(tasks, *others)
 
-    monkeypatch.setattr(folds, "run_tasks", record)
+    monkeypatch.setattr(fits, "run_tasks", record)
     return seen
 
 
