@@ -163,7 +163,7 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
     scoring : str or callable, optional
         Any scikit-learn scorer. By default, accuracy.
     n_jobs : int, optional
-        How many paths to fit at once, in threads.
+        How many paths to fit at once, in threads. The default is as many as BLAS has.
     refit : bool
         Whether to fit all the data at the best pair, or to average each fold's best model.
     use_legacy_attributes : bool

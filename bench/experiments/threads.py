@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 
+import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 from bench.measure import search, timing
@@ -17,7 +18,7 @@ CAP = 60.0
 
 
 def keys(options):
-    return rows.THREADS + rows.CV_THREADS + rows.CV_RACE
+    return rows.THREADS + rows.CV_RACE
 
 
 def _gains(call, assess, with_processes, **others):
@@ -51,7 +52,7 @@ def _solve(row):
     task = with_optima(task, row.cache(task))
     is_long = any(rows.parse(key) == (row.kind, row.problem, row.value) for key in rows.LONG_PATHS)
     record = _gains(partial(ours.fit, task, keep_duals=False), task.assess, is_long)
-    return {**record, "matrix_bytes": task.matrix_bytes}
+    return {**record, "matrix_bytes": task.matrix_bytes, "is_sparse": sp.issparse(task.X)}
 
 
 def _search(library, task, n_jobs=None):

@@ -59,7 +59,7 @@ RIDGE = keys(
     "ridge",
     *("breast_cancer", "digits", "colon", "gisette", "srbct_khan", "usps_zip", "spambase", "a9a"),
     *("basehock", "dorothea", "news20", "news20:all", "embed:10000:384:2", "embed:10000:384:10"),
-    "corr:200000:50:0.3",
+    *("corr:200000:50:0.3", "embed:1500:600:26:standardized", "embed:3000:400:40:standardized"),
 )
 RIDGE_CV = keys("ridge-cv", "digits", "gisette", "basehock", "embed:10000:384:2")
 RIDGE_EXTREME = keys("extreme", "digits:raw@1e10", "digits:raw@inf", "embed:5000:512:100")
@@ -83,11 +83,23 @@ PREDICT = [
     if layout == "csr" or 8 * m * n <= 2e9
 ]
 
-# The second is the default path of a tall X.
-THREADS_LARGE = keys("path", TEXT, "corr:1000000:30:0.3:float32@0.0001")
-THREADS = [
-    f"{kind}/{name}" for name in (*WIDE, LARGEST, *TALL_AND_SPARSE) for kind in ("single", "path")
-] + THREADS_LARGE
+# The last is the default path of a tall X.
+LONG_PATHS = [
+    *keys("path", TEXT, f"{CLICKS}@0.001", "news20@0.001", LARGEST),
+    "multinomial/usps_zip",
+    "path/corr:1000000:30:0.3:float32@0.0001",
+]
+SHORT_CALLS = [
+    f"{kind}/{name}" for name in (*WIDE, *TALL_AND_SPARSE) for kind in ("single", "path")
+] + keys("single", LARGEST)
+LONG_CV = [
+    *keys("cv", "gisette", "paper:4", "corr:500:10000:0.9", "spambase", "a9a", "news20"),
+    *keys("ridge-cv", "digits", "gisette", "basehock", "embed:10000:384:2"),
+]
+SHORT_CV = [*keys("cv", "colon", "arcene", "basehock", "srbct_khan"), "ridge-cv/breast_cancer"]
+THREADS = LONG_PATHS + SHORT_CALLS + LONG_CV + SHORT_CV
+CV_RACE = keys("race-cv", "colon", "gisette", "spambase", "basehock")
+CV_RACE += keys("race-ridge-cv", "digits", "basehock", "embed:10000:384:2")
 
 LAYOUTS = [
     f"layouts-{kind}/{name}"
@@ -100,6 +112,8 @@ SCALING = [
     for name in ("corr:2000:2000:0", "text:10000:10000:30")
     for kind in ("single", "path")
 ]
+HALVES = [f"float16-{kind}/embed:20000:1024:2" for kind in ("single", "path", "ridge")]
+HALVES += keys("float16-path", "gisette", "paper:4")
 MEMORY = [f"memory-{kind}/{LARGEST}" for kind in ("single", "path")]
 
 PAPER_REAL = keys("real", *REAL_WIDE)

@@ -149,19 +149,49 @@ def predict(records):
 
 
 def threads(records):
-    ratios = ratios_of(records, rows.THREADS)
-    best = [key for key in tables.worst_first(ratios) if key not in rows.THREADS_LARGE][-3:]
-    columns = {
+    of = partial(ratios_of, records)
+    groups = {
+        "long paths": of(rows.LONG_PATHS),
+        "long paths, two processes": of(rows.LONG_PATHS, "processes"),
+        "shorter paths, and one alpha": of(rows.SHORT_CALLS),
+        "long cross-validations": of(rows.LONG_CV),
+        "long cross-validations, two processes": of(rows.LONG_CV, "processes"),
+        "short cross-validations": of(rows.SHORT_CV),
+        "all cross-validations, `n_jobs=2`": of(rows.LONG_CV + rows.SHORT_CV, "n_jobs=2"),
+    }
+    gains = {
         "one, ms": time_of("one"),
         "two, ms": time_of("two"),
         "gain": ratio_of(),
-        "X, MB": size_of_x,
+        "two processes": ratio_of("processes"),
+        "serial share": lambda record: f"{serial_share(record):.0%}",
+        "estimate for 16 cores": lambda record: f"{estimated_gain(record):.1f}x",
         "extra on two, MB": memory_of("two"),
     }
+    raced = {**AGAINST_PEERS, "ratio": ratio_of(), "`n_jobs=2`, ms": time_of("ppdna, 2 jobs")}
+    raced |= {
+        "fastest peer there, ms": fastest_peer("n_jobs=2"),
+        "ratio there": ratio_of("n_jobs=2"),
+    }
     return _paragraphs(
-        tables.summary_table({"two threads against one": ratios}),
-        row_table(records, rows.THREADS_LARGE + best[::-1], columns),
+        tables.summary_table(groups, "two threads against one"),
+        row_table(records, rows.LONG_PATHS + rows.LONG_CV, gains),
+        row_table(records, rows.CV_RACE, raced),
     )
+
+
+def serial_share(record):
+    """The s of Amdahl's law, 1 / gain = s + (1 - s) / p, where two processes gain p."""
+    gain, p = (record["ratios"][name]["value"] for name in ("speedup", "processes"))
+    p = min(p, 2)
+    return 1.0 if min(gain, p) <= 1 else max((p / gain - 1) / (p - 1), 0.0)
+
+
+def estimated_gain(record):
+    """On 16 cores, of which a sparse path has work for 4, and a cross-validation for 6."""
+    share = serial_share(record)
+    cores = {True: 4, False: 16, None: 6}[record.get("is_sparse")]
+    return 1 / (share + (1 - share) / cores)
 
 
 def shapes(records):
@@ -176,9 +206,12 @@ def shapes(records):
     scaling = {f"{size}, ms": time_of(size) for size in sizes}
     scaling |= {f"{size}, MB": memory_of(size) for size in sizes}
     memory = {f"extra in {layout}, MB": memory_of(layout) for layout in ("F / CSC", "C / CSR")}
+    halves = {f"{name}, ms": time_of(name) for name in ("float32", "float16")}
+    halves |= {"cost": ratio_of("float16"), "X, MB": size_of_x, "extra, MB": memory_of("float16")}
     header = ["time over float64 in F / CSC", "rows", "geometric mean", "least", "most"]
     return _paragraphs(
         tables.table(header, layouts),
+        row_table(records, rows.HALVES, halves),
         row_table(records, rows.SCALING, scaling),
         row_table(records, rows.MEMORY, {"X, MB": size_of_x, **memory}),
     )

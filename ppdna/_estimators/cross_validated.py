@@ -69,7 +69,8 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
     tol, max_iter
         As in `ppdna.solve`, for each alpha of each fold.
     n_jobs : int, optional
-        How many folds to fit at once, in threads. -1 means one for each core.
+        How many folds to fit at once, in threads. The default is as many as BLAS has, but then a
+        scoring function is called from one thread. -1 means one for each core.
     progress : bool
         Whether to show a progress bar, which needs tqdm.
 
