@@ -86,10 +86,11 @@ LOOKAHEAD = 0.4  # a pass over a sparse X reads what may enter down to this shar
 
 # Threads. The size of a fit is its outputs times the entries of X, and SAMPLE_ENTRIES a row.
 SMALLEST_THREADED_FIT = 150_000  # smaller fits would spend their time waiting for the GIL
+PASS_SHARE = 0.05  # of that, an entry outside the working set counts only so much
 SMALLEST_SHARED_READ = 1_000_000  # a smaller X is read from the cache, and no fit waits for that
 SMALLEST_STRETCHED_FIT = 1_000_000  # a smaller path does not repay a second cold start
-MOST_STRETCHES, SHORTEST_STRETCH = 4, 12  # each costs a cold start, as much as a dozen alphas
-COST_GROWTH = 2.0  # the first k alphas of a path cost about k to this power
+MOST_STRETCHES, ALPHAS_PER_STRETCH = 4, 12  # more would spend most of their time on cold starts,
+COLD_START = 4.0  # each of which costs about as much as so many of the last alphas
 
 # Memory, in bytes.
 PRODUCT_BYTES, REMOTE_PRODUCT_BYTES = 2**26, 2**28  # of a batch's products with X
@@ -103,7 +104,4 @@ SPARE_COLUMN_BYTES = 2**28  # of the columns that are taken only in case they en
 FEWEST_ROW_ENTRIES = 30_000  # a smaller X is copied by columns, and gets exact steps
 RIDGE_PRODUCTS = 100  # a solve takes about so many products with X,
 DENSE_ENTRY, SPARSE_ENTRY = 15, 70  # whose entries cost so many multiply-adds of XX' each
-FLOAT32_TOL, FLOAT32_SAMPLES = (
-    1e-9,
-    200,
-)  # from these up XX' is in float32; its error counts squared
+FLOAT32_TOL, FLOAT32_SAMPLES = 1e-9, 200  # from these up, XX' is in float32

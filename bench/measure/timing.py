@@ -9,11 +9,13 @@ the cap, after `seconds`), "failed" (with a `reason`), or whatever the judge of 
 
 import gc
 import multiprocessing
+import os
 import signal
 import statistics
 import time
 import warnings
 from collections import deque
+from contextlib import suppress
 
 from bench.measure import memory
 
@@ -62,11 +64,14 @@ class Worker:
 
     def __exit__(self, *_):
         self.child.kill()
+        with suppress(ProcessLookupError, PermissionError):  # and the workers that joblib keeps
+            os.killpg(self.child.pid, signal.SIGKILL)
         self.child.join()
         self.pipe.close()
 
 
 def _serve(function, pipe, parents_end):
+    os.setpgid(0, 0)
     parents_end.close()  # so that the wait below ends if the parent dies
     # The judge decides what has converged, so the solvers' own warnings are noise.
     warnings.simplefilter("ignore")

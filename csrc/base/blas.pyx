@@ -3,8 +3,8 @@
 Matrices are column-major, and of a symmetric one only the lower triangle is read or written.
 
 After a threaded call, OpenBLAS's threads spin for a tenth of a second on the cores that the team
-needs. Its thread limit is the user's, so a solve with a team asks for `serial` work instead: the
-same in pieces that are too small for it to share out.
+needs. Its thread limit is the user's, so a solve with a team, or beside other solves, asks for
+`serial` work instead: the same in pieces that are too small for it to share out.
 """
 
 from cython cimport floating

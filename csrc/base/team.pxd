@@ -33,6 +33,7 @@ cdef class Team:
     cdef Worker* workers[LARGEST_TEAM]
     cdef idx n_workers
     cdef readonly idx limit  # on its size
+    cdef bint serial_blas    # whether BLAS's threads would compete with those of the solver
 
     cdef void grow(self, idx size) noexcept
     cdef idx run(self, Task task, void* job, double entries) noexcept nogil

@@ -42,11 +42,14 @@ cdef void dismiss(Worker* worker) noexcept nogil:
 cdef class Team:
     """The calling thread, and as many workers as could be started."""
 
-    def __init__(self, idx limit=1):
-        self.limit = min(limit, <idx> LARGEST_TEAM)
+    def __init__(self, idx limit=1, bint beside_others=False):
+        self.limit = LARGEST_TEAM
+        self.shrink(limit, beside_others)
 
-    def shrink(self, idx limit):
+    def shrink(self, idx limit, bint beside_others):
+        """`beside_others` says that other solves are running on the other cores."""
         self.limit = min(limit, self.limit)
+        self.serial_blas = self.limit > 1 or beside_others
 
     def __dealloc__(self):
         cdef idx k

@@ -407,6 +407,6 @@ cdef class Block(Columns):
                     for i in range(k, column.count):
                         out[column.rows[k] * stride + column.rows[i]] += scaled * values[i]
             if width == OUTER_PANEL or (width and j == n - 1):
-                add_outer(m, width, gathered, out, stride, self.team.limit > 1)
+                add_outer(m, width, gathered, out, stride, self.team.serial_blas)
                 width = 0
             self.spend(column.count * (column.count / 8.))

@@ -55,7 +55,7 @@ cdef class SampledGram(Operator):
                 for k in range(j, n):
                     self.factor[j * n + k] = self.gram[j * n + k] / <double> self.loss.K
                 self.factor[j * n + j] = self.factor[j * n + j] * (1 + jitter) + ridge[j] + 1e-30
-            self.is_factored = cholesky(n, self.factor, n, self.loss.team.limit > 1)
+            self.is_factored = cholesky(n, self.factor, n, self.loss.team.serial_blas)
             jitter *= 1000
 
     cdef int apply(self, Step* step, const double* v, double* out) except -1 nogil:
@@ -73,7 +73,7 @@ cdef class SampledGram(Operator):
         clear(K * n, self.vector)
         for at in range(self.active.size):
             self.vector[self.active.variables[at]] = v[at] / norms[at]
-        cholesky_solve_many(n, self.factor, K, self.vector, self.loss.team.limit > 1)
+        cholesky_solve_many(n, self.factor, K, self.vector, self.loss.team.serial_blas)
         for at in range(self.active.size):
             out[at] = self.vector[self.active.variables[at]] / (step.trace * norms[at])
 

@@ -132,5 +132,5 @@ cdef class RowHessian(Operator):
             for k in range(count):
                 simd.blend32(n, roots[k], self.tiles + k * self.stride, 0,
                              self.tiles + k * self.stride, self.tiles + k * self.stride)
-            add_outer32(n, count, self.tiles, self.stride, out, self.loss.team.limit > 1)
+            add_outer32(n, count, self.tiles, self.stride, out, self.loss.team.serial_blas)
             self.active.block.spend(count * n * n / 20.)

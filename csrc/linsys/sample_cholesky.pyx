@@ -54,7 +54,7 @@ cdef class SampleCholesky(LinearSolver):
             simd.blend(m - i, root[i], column, 0, column, column)
             column[0] += 1 + 4 * DBL_EPSILON * column[0]
         self.active.block.spend(factor_cost(m))
-        if not cholesky(m, self.matrix, self.stride, self.loss.team.limit > 1):
+        if not cholesky(m, self.matrix, self.stride, self.loss.team.serial_blas):
             return False
 
         self.active.ridge_gradient(step.x, step.w_plus, self.change)
@@ -85,5 +85,5 @@ cdef class SampleCholesky(LinearSolver):
                     coef = self.active.rank_one[j] / self.active.ridge[at] / sqrt(
                         self.active.slack[first + column])
                     self.active.block.combine(&j, &coef, 1, self.panel + column * m)
-            add_outer(m, width, self.panel, self.matrix, self.stride, self.loss.team.limit > 1)
+            add_outer(m, width, self.panel, self.matrix, self.stride, self.loss.team.serial_blas)
             first += width

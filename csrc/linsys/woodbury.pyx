@@ -46,7 +46,7 @@ cdef class KeptFactor(Operator):
 
     cdef int prepare(self, Arena workspace, idx n) except -1:
         if self.factor is None:
-            self.factor, self.arena = Factor(self.loss.team.limit > 1), Arena()
+            self.factor, self.arena = Factor(self.loss.team.serial_blas), Arena()
             self.hessian = self.arena.doubles(self.loss.hessian_size)
         self.panel = workspace.doubles(n * APPEND_PANEL)
         self.arrivals, self.is_member = workspace.indices(n), workspace.flags(n)

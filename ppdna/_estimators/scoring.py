@@ -221,22 +221,36 @@ class PathScorer:
             )
         return z + path.intercepts.reshape(-1, 1, K)
 
+    def _margins_in_array(self, path: Path, test: Indices) -> Floats:
+        """By the solver's own loops, since BLAS's threads would compete with those of the folds."""
+        X, K, coefs = self._in_memory, self.data.n_outputs, path.coefs
+        is_used = np.bincount(coefs.indices % self.data.n, minlength=self.data.n) > 0
+        features, z = np.flatnonzero(is_used), np.zeros((len(path) * K, len(test)))
+        if len(features):
+            rows = X[test] if is_used.all() else X[np.ix_(test, features)]
+            places = (self.data.n * np.arange(K)[:, None] + features).ravel()
+            z = DenseDesign(rows.T).products(coefs[:, places].toarray().reshape(len(z), -1))
+        return z.reshape(len(path), K, -1).swapaxes(1, 2) + path.intercepts.reshape(-1, 1, K)
+
     def __call__(self, path: Path, test: Indices) -> Floats:
         data = self.data
         weights = self._cut(self.params.get("sample_weight", 1.0), test)
         weights = np.broadcast_to(np.ravel(weights), len(test))
         if not weights.any():
             return np.full(len(path), np.nan)
-        if self._in_memory is None:  # row numbers stand in for rows that must not be loaded
-            rows, z = test, self._margins_in_block(path, test)
+        if self._in_memory is None:
+            z = self._margins_in_block(path, test)
+        elif isinstance(self._in_memory, np.ndarray):
+            z = self._margins_in_array(path, test)
         else:
-            rows = self._in_memory[test]
-            z = path._margins(rows)
+            z = path._margins(self._in_memory[test])
         if data.offset is not None:
             z = z + data.offset.T[test]
         name = self.scoring if isinstance(self.scoring, str) else None
         if name in _WHOLE_PATH and (name != "roc_auc" or data.n_outputs == 1):
             return _WHOLE_PATH[name](z, data.codes[test], weights)
+        # Row numbers stand in for rows that must not be loaded.
+        rows = test if self._in_memory is None else self._in_memory[test]
         return self._one_by_one(path, test, rows, z)
 
     def _cut(self, value: Any, test: Indices) -> Any:

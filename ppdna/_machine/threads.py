@@ -136,6 +136,11 @@ def map_in_threads(
     return results
 
 
+def is_beside_others() -> bool:
+    """Whether the calling thread is one of several in `map_in_threads`."""
+    return _ERRORS.get() is not None
+
+
 def stop_if_cancelled() -> None:
     """Only the main thread hears Ctrl-C, so the others of `map_in_threads` must ask."""
     if _ERRORS.get():

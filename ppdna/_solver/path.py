@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._machine.threads import map_in_threads, thread_limit
+from .._machine.threads import is_beside_others, map_in_threads, thread_limit
 from .._options import Options
 from .._problem import Problem
 from .._problem.columns import name_column
@@ -23,7 +23,7 @@ from .sample_space import SampleFactor, SampleSpace, suits_sample_space
 from .screening import Screening, screening_for
 from .settings import Settings
 from .sieve import Segment, Sieve
-from .stretches import cut_into_stretches
+from .stretches import count_stretches, cut_into_stretches
 from .together import shared_columns
 from .tuned import TunedSolver
 
@@ -105,11 +105,11 @@ class PathSolver:
     ) -> Path:
         """The rows come in the order of `alphas`, which is solved from the largest down."""
         problem, order = self.problem, np.argsort(-alphas, kind="stable")
-        stretches = cut_into_stretches(problem, self.options, alphas[order], settings)
-        if len(stretches) == 1:
+        if (count := count_stretches(problem, self.options, alphas, settings)) == 1:
             return answered(self.solving(alphas, settings, start, inner, watcher), problem.design)
         duals = np.empty((len(alphas), problem.K * problem.m)) if settings.keep_duals else None
-        store = shared_columns(problem)
+        store, (_, gradient, _) = shared_columns(problem), answered(self._prepare(), problem.design)
+        stretches = cut_into_stretches(problem, gradient, alphas[order], count)
 
         def solve_stretch(span: slice) -> list[Segment]:
             solver = self if span.start == 0 else PathSolver(problem, self.options, self.factor)
@@ -160,7 +160,8 @@ class PathSolver:
         if n_positive:
             problem.check_alpha(alphas[n_positive - 1])
             null, _, screening = yield from self._prepare()
-            null.working.team.shrink(thread_limit(problem.entries))  # it may have changed threads
+            # The null model may have been fitted on another thread.
+            null.working.team.shrink(thread_limit(problem.entries), is_beside_others())
             is_paper = self.options.variant == "paper"
             rule = (PaperRule if is_paper else TunedRule) if settings.sieve else AllColumns
             if inner is None and suits_sample_space(problem, self.options):

@@ -26,7 +26,10 @@ def _fit_bytes(design: Design, n_outputs: int) -> int:
 
 def most_workers(design: Design, n_outputs: int, wanted: int | None = None) -> int:
     """How many fits to run at once: by default one for each thread, as far as memory allows."""
-    if fit_size(design, n_outputs) < tuning.SMALLEST_THREADED_FIT and not design.remote:
+    m, entries = design.shape[0], design.column_entries() * design.shape[1]
+    # A working set has about m columns at most, and the others are read only in the passes.
+    outside = (1 - tuning.PASS_SHARE) * n_outputs * max(entries - m * m, 0)
+    if fit_size(design, n_outputs) - outside < tuning.SMALLEST_THREADED_FIT and not design.remote:
         return 1
     room = max(tuning.THREAD_BYTES, design.column_bytes() * design.shape[1])
     return wanted or max(1, min(thread_limit(), int(room) // _fit_bytes(design, n_outputs)))

@@ -5,7 +5,7 @@ import numpy as np
 from .._design.room import check_room
 from .._design.store import ColumnStore
 from .._kernels import Block, Certifier, RowBlock, Team
-from .._machine.threads import thread_limit
+from .._machine.threads import is_beside_others, thread_limit
 from .._options import Options
 from .._problem import LASSO, Problem
 from .._tuning import FEWEST_ROW_ENTRIES
@@ -28,7 +28,7 @@ class WorkingSet:
         self.first = int(problem.intercept)  # the slot of the first feature
         # Whether columns are centred, and measured for the metric of the proximal term.
         self.preconditions = options.variant == "tuned"
-        self.team = Team(thread_limit(problem.entries))
+        self.team = Team(thread_limit(problem.entries), is_beside_others())
         self.loss = problem.response.loss(self.team)
         self.block = Block(problem.m, problem.intercept, self.preconditions, self.team)
         self.columns: Indices = np.full(self.first, INTERCEPT, dtype=np.intp)
