@@ -45,10 +45,17 @@ class ConstantModel(NamedTuple):
 
 
 def fit_constant(response: Response, intercept: bool) -> ConstantModel:
-    log_shares = np.log(np.bincount(response.codes, response.weights)) * intercept
+    shares = np.bincount(response.codes, response.weights)
+    log_shares = np.log(shares) * intercept
     intercepts = log_shares[1:] - log_shares[0] if response.K == 1 else log_shares
-    z = intercepts.repeat(len(response.codes))
     if response.offset is not None:
-        z += response.offset
-    dual = np.empty_like(z)
-    return ConstantModel(intercepts, dual, response.loss().evaluate(z, dual))
+        z = intercepts.repeat(len(response.codes)) + response.offset
+        dual = np.empty_like(z)
+        return ConstantModel(intercepts, dual, response.loss().evaluate(z, dual))
+    # The samples of a class are all alike, so one with the weight of them all stands for them.
+    merged = response._replace(codes=np.arange(len(shares)), weights=shares)
+    by_class = np.empty((response.K, len(shares)))
+    objective = merged.loss().evaluate(intercepts.repeat(len(shares)), by_class.ravel())
+    dual = (by_class / shares).take(response.codes, axis=1)
+    dual *= response.weights
+    return ConstantModel(intercepts, dual.ravel(), objective)
