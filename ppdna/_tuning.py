@@ -59,7 +59,7 @@ SMALL_RIDGE, SMALL_RIDGE_RATIO = 1e-3, 100.0  # or so much more where R is this 
 # CG by rows.
 SKIPPED_CURVATURE = 0.03  # a row with less than this share of the mean adds next to nothing
 FEWEST_SAMPLED_ROWS, MOST_SAMPLED_ROWS = 6.0, 300.0  # for each column of its preconditioner
-MOST_FLOAT32_STEPS = 30  # Newton steps that miss the tolerance, after which float32 is to blame
+MOST_FLOAT32_STEPS = 60  # Newton steps that miss the tolerance, after which float32 is to blame
 
 # Sweeps.
 NEAR_ENTERING = 0.8  # they also take the variables whose |g| is this share of its limit

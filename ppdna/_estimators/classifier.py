@@ -29,7 +29,7 @@ from .._validation import check_feature_names
 from . import sklearn_names as sk
 from .export import unfitted_twin
 from .labels import encode_together, weights_to_score
-from .training import TrainingSet, check_matrix, with_known_shape
+from .training import TrainingSet, check_matrix, has_plain_names, with_known_shape
 
 _refuse_nan = partial(sk.assert_all_finite, input_name="X")
 
@@ -233,7 +233,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         """Call this once the fit has succeeded, or old coefficients would take the new names."""
         if isinstance(data.X, np.ndarray) or sp.issparse(data.X):  # no names to look for
             self.__dict__.pop("feature_names_in_", None)
-        else:
+        elif not has_plain_names(data.design):
             sk.validate_data(
                 self, with_known_shape(data.X, data.design.shape), skip_check_array=True
             )

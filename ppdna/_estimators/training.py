@@ -49,9 +49,15 @@ def with_known_shape(X: MatrixLike, shape: tuple[int, int]) -> MatrixLike:
     return np.broadcast_to(0, shape) if is_lazy else X
 
 
+def has_plain_names(design: Design) -> bool:
+    """Distinct strings, which every scikit-learn accepts. Asking it is slow on a wide frame."""
+    names = design.feature_names or ()
+    return set(map(type, names)) == {str} and len(set(names)) == len(names)
+
+
 def _check_column_names(X: MatrixLike, design: Design) -> None:
     """Refuse before the solve what the installed scikit-learn would refuse to record after it."""
-    if design.column_labels is None:
+    if design.column_labels is None or has_plain_names(design):
         return
     try:
         X = with_known_shape(X, design.shape)
