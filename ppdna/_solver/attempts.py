@@ -37,13 +37,12 @@ class Attempts:
         self.n_inner += report.n_inner
         self.n_rounds += 1
         status: Status
-        is_exhausted = report.status != "converged" or self.n_tightenings == MOST_TIGHTENINGS
         if error <= self.settings.tol:
             status = "converged"
         elif self.n_outer >= self.settings.max_iter:
             status = "max_iter"
-        elif is_exhausted and not violation:
-            status = "stalled"
+        elif self.n_tightenings == MOST_TIGHTENINGS and not violation:
+            status = "stalled"  # and no sooner, as a solve that stalled may go on with a new sigma
         else:
             self.gap = error if violation else 0.0
             self.n_tightenings += not violation and self.inner_tol <= self.settings.tol
