@@ -1,21 +1,32 @@
 """The public functions. They check their arguments, call the solver, and warn."""
 
 import threading
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validation as check
+from ._design import Design, as_design, warn_if_misaligned
 from ._options import DEFAULT_OPTIONS, Options
 from ._penalties import StructuredPenalty
 from ._problem import Model, Problem, make_problem
 from ._reporting import describe_separation, progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
 from ._solver.certify import certify_model, check_model
-from ._solver.path import PathSolver, Watcher
+from ._solver.path import PathSolver, Watcher, least_alpha_with_no_features
 from ._solver.settings import Settings, check_settings
+from ._tall import (
+    GaveUp,
+    Rows,
+    TallSolver,
+    is_chunked,
+    is_tall,
+    refuse_to_keep_duals,
+    showing_reads,
+    tall_rows,
+)
 from ._types import Floats, MatrixLike
 
 
@@ -24,6 +35,7 @@ def solve(
     y: ArrayLike,
     alpha: float,
     *,
+    keep_duals: bool = True,
     tol: float = 1e-6,
     max_iter: int = 500,
     start: Solution | None = None,
@@ -50,11 +62,16 @@ def solve(
     ----------
     X : matrix of shape (m, n)
         An array or memory map of any real type and order, a SciPy sparse matrix, a data frame, a
-        Dask array, `Genotypes` or an `hstack` of these. It is never written to.
+        Dask array or data frame, `Genotypes` or an `hstack` of these. It is never written to.
     y : array of shape (m,)
         Labels. Of two, the one that sorts last is positive. Three or more mean the softmax loss.
     alpha : float
         The strength of the penalty, 0 or more.
+    keep_duals : bool
+        Whether to keep the dual point that proves the gap, of m numbers for each output. If not,
+        `Solution.dual` is None, and an X with many rows and few columns is fitted from sums over
+        its rows, which is quicker and holds none of them. Beside such an X in Dask, `y`,
+        `sample_weight` and `offset` may be Dask's too, and are then not gathered.
     tol : float
         The bound on the relative duality gap of the whole problem.
     max_iter : int
@@ -96,7 +113,15 @@ def solve(
     """
     alpha = check.check_number("alpha", alpha)
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
-    problem = make_problem(X, y, Model.among(locals()))
+    settings = settings._replace(keep_duals=check.check_flag("keep_duals", keep_duals))
+    model, design = Model.among(locals()), as_design(X)
+    with suppress(GaveUp):
+        rows = _tall_rows(X, design, y, model, 1, settings, options)
+        tall = TallSolver(rows, model)
+        (path,) = tall.solve(np.array([alpha]), settings, _check_start(start, tall.problem))
+        warn_of_failures(path.statuses, path.alphas, path.gaps, ())
+        return path[0]
+    problem = make_problem(X, y, model, design)
     solver = PathSolver(problem, options)
     solution = solver.solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
@@ -145,11 +170,8 @@ def solve_path(
         End the path before the largest alpha whose solution uses more features than this.
     progress : bool
         Whether to show a progress bar, which needs tqdm.
-    keep_duals : bool
-        Whether to keep the dual point that proves each gap, of m numbers for each alpha and output.
-        If not, `Solution.dual` is None.
-    tol, max_iter, start, sieve, options, verbose
-        As in `solve`. `tol` and `max_iter` hold for each alpha, and `start` for the largest.
+    keep_duals, tol, max_iter, start, sieve, options, verbose
+        As in `solve`. `start` is for the largest alpha, and the others hold for each.
     l1_ratio, fit_intercept, standardize, sample_weight, offset, penalty_factor, bounds, penalty
         The model, as in `solve`.
 
@@ -167,13 +189,25 @@ def solve_path(
     options, settings = _check_solver(tol, max_iter, sieve, options, verbose)
     keep_duals = check.check_flag("keep_duals", keep_duals)
     settings = settings._replace(max_features=max_features, keep_duals=keep_duals)
-    problem = make_problem(X, y, Model.among(locals()))
-    model = _check_start(start, problem)
+    model, design = Model.among(locals()), as_design(X)
+    count = n_alphas if grid is None else len(grid)
+    with suppress(GaveUp):
+        rows = _tall_rows(X, design, y, model, count, settings, options)
+        with showing_reads(rows, progress):
+            tall = TallSolver(rows, model)
+            wanted = tall.default_grid(n_alphas, eps) if grid is None else grid
+            (path,) = tall.solve(wanted, settings, _check_start(start, tall.problem))
+        warn_of_failures(path.statuses, path.alphas, path.gaps, ())
+        return path
+    problem = make_problem(X, y, model, design)
+    if keep_duals and max_features is None:
+        refuse_to_keep_duals(design, problem.K, count)
+    first = _check_start(start, problem)
     solver = PathSolver(problem, options)
     if grid is None:
         grid = solver.default_grid(n_alphas, eps)
     with progress_bar(len(grid), "path", "alpha") if progress else nullcontext() as bar:
-        path = solver.solve(grid, settings, model, watcher=None if bar is None else _advancing(bar))
+        path = solver.solve(grid, settings, first, watcher=None if bar is None else _advancing(bar))
     warn_of_failures(path.statuses, path.alphas, path.gaps, solver.separators)
     return path
 
@@ -210,7 +244,13 @@ def alpha_max(
     ConvergenceWarning
         If the unpenalized features separate the classes.
     """
-    problem = make_problem(X, y, Model.among(locals()))
+    model, design = Model.among(locals()), as_design(X)
+    if is_chunked(design):  # in memory, the sieve's one pass is as quick
+        with suppress(GaveUp):
+            rows = _tall_rows(X, design, y, model, 1, Settings(1, 1, keep_duals=False))
+            tall = TallSolver(rows, model)
+            return least_alpha_with_no_features(tall.problem, tall.threshold)
+    problem = make_problem(X, y, model, design)
     solver = PathSolver(problem, DEFAULT_OPTIONS)
     result = solver.alpha_max()
     if solver.separators:
@@ -255,6 +295,26 @@ def certify(
     alpha = check.check_number("alpha", alpha)
     problem = make_problem(X, y, Model.among(locals()))
     return certify_model(problem, alpha, *check_model(problem, coef, intercept))
+
+
+def _tall_rows(
+    X: MatrixLike,
+    design: Design,
+    y: ArrayLike,
+    model: Model,
+    n_alphas: int,
+    settings: Settings,
+    options: Options = DEFAULT_OPTIONS,
+) -> Rows:
+    """Raises `GaveUp` unless the problem is one for sums over the rows."""
+    if settings.keep_duals:
+        refuse_to_keep_duals(design, 1, 1 if settings.max_features is not None else n_alphas)
+    elif settings.is_plain and options._is_tuned and is_tall(design, 1, n_alphas):
+        rows = tall_rows(design, y, model.sample_weight, model.offset)
+        if is_tall(design, rows.K, n_alphas):
+            warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
+            return rows
+    raise GaveUp
 
 
 def _advancing(bar: Any) -> Watcher:

@@ -87,7 +87,7 @@ class Table:
         )
 
 
-def progress_bar(total: int, description: str, unit: str) -> Any:
+def progress_bar(total: int | None, description: str, unit: str) -> Any:
     try:
         from tqdm.auto import tqdm
     except ImportError as error:

@@ -105,3 +105,20 @@ FEWEST_ROW_ENTRIES = 30_000  # a smaller X is copied by columns, and gets exact 
 RIDGE_PRODUCTS = 100  # a solve takes about so many products with X,
 DENSE_ENTRY, SPARSE_ENTRY = 15, 70  # whose entries cost so many multiply-adds of XX' each
 FLOAT32_TOL, FLOAT32_SAMPLES = 1e-9, 200  # from these up, XX' is in float32
+
+# Tall X. Its order is the number of variables: the outputs times one more than the columns.
+FEWEST_TALL_ROWS, TALL_ROWS_PER_VARIABLE = 50_000, 300  # fewer do not repay the small solves
+LARGEST_TALL_ORDER = 2000  # beyond it a Gram matrix is too large to send and to factor
+PATH_GRAM_COST, SINGLE_GRAM_COST = 5000, 500  # multiply-adds for a row, up to which sums gain
+FEWEST_TALL_ALPHAS, REMOTE_GRAM_COST = 20, 30_000  # that make a path; and the limit under Dask
+SPARSE_GRAM_COST = 16  # of one multiply-add
+BAND_ROWS = 16_384  # that a thread takes at a time
+FEWEST_SAMPLED, SAMPLED_PER_VARIABLE = 4000, 40  # rows in the sample that gives the starts,
+SAMPLED_SHARE, SAMPLE_BYTES = 1 / 200, 2**23  # which may grow to this share within this memory
+SAMPLE_TOL = 1e-4  # of the fits to it, which differ from the whole X's by more anyway
+NODE_RATIO = 2.2  # of alphas, between the nodes that are solved first
+NODE_GAIN = 1e-3  # the others join once a node's step promises less than this share
+GRAMS_PER_READ, GRAM_BYTES = 13, 2**28  # in the first read of all alphas; later ones have more
+LONGEST_STEP = 4.0  # in the margin of a typical entry, beyond which no quadratic model holds
+MOST_READS = 30  # at one alpha
+MOST_MODEL_STEPS, MODEL_RIDGE = 200, 1e-12  # of Newton's method on a quadratic model

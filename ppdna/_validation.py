@@ -163,7 +163,7 @@ def _one_each(name: str, values: NDArray[Any], length: int, what: str) -> NDArra
     return values
 
 
-def _non_negative(name: str, value: Any, length: int, what: str, allow_inf: bool) -> Floats:
+def non_negative(name: str, value: Any, length: int, what: str, allow_inf: bool = False) -> Floats:
     values = as_floats(name, value, allow_inf=allow_inf)
     values = np.full(length, values) if values.ndim == 0 else _one_each(name, values, length, what)
     if values.min() < 0:
@@ -173,6 +173,16 @@ def _non_negative(name: str, value: Any, length: int, what: str, allow_inf: bool
 
 def encode_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], Indices]:
     """The sorted classes, and the position of each label among them."""
+    labels, classes = distinct_labels(y, m)
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; two or more are needed")
+    if len(classes) == 2:  # several times as quick as a search
+        return classes, (labels == classes[1:]).astype(np.intp)
+    return classes, np.searchsorted(classes, labels)
+
+
+def distinct_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """y as an array, and its sorted classes."""
     if y is None:
         raise TypeError("y must hold one label for each row of X, but is None")
     if np.ma.isMaskedArray(y) and np.ma.is_masked(y):
@@ -205,9 +215,7 @@ def encode_labels(y: ArrayLike, m: int) -> tuple[NDArray[Any], Indices]:
             raise ValueError(
                 f"y is continuous, with {len(classes)} distinct values; it must hold class labels"
             )
-    if len(classes) < 2:
-        raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; two or more are needed")
-    return classes, np.searchsorted(classes, labels)
+    return labels, classes
 
 
 def check_weights(sample_weight: Any, classes: NDArray[Any], codes: Indices) -> Floats:
@@ -215,16 +223,19 @@ def check_weights(sample_weight: Any, classes: NDArray[Any], codes: Indices) -> 
     m = len(codes)
     if sample_weight is None:
         return np.full(m, 1 / m)
-    weights = _non_negative("sample_weight", sample_weight, m, "rows", allow_inf=False)
-    if not weights.any():
-        raise ValueError("sample_weight is zero for every sample")
-    weights = weights / weights.max()
+    weights = non_negative("sample_weight", sample_weight, m, "rows")
+    weights = weights / (weights.max() or 1)
     weights[weights < 1e-100] = 0  # their inverses would overflow, and they change no digit
-    shares = np.bincount(codes, weights)
-    if not shares.all():
-        label = classes.tolist()[shares.argmin()]
-        raise ValueError(f"sample_weight gives class {label!r} no weight")
+    check_class_weights(np.bincount(codes, weights), classes)
     return weights / weights.sum()
+
+
+def check_class_weights(totals: Floats, classes: NDArray[Any]) -> None:
+    if not totals.any():
+        raise ValueError("sample_weight is zero for every sample")
+    if not totals.all():
+        label = classes.tolist()[totals.argmin()]
+        raise ValueError(f"sample_weight gives class {label!r} no weight")
 
 
 def check_offset(offset: Any, m: int, n_outputs: int) -> Floats | None:
@@ -258,7 +269,7 @@ def check_feature_names(names: Sequence[str] | None, fitted: Sequence[str] | Non
 def check_penalty_factor(penalty_factor: Any, n: int) -> Floats | None:
     if penalty_factor is None:
         return None
-    return _non_negative("penalty_factor", penalty_factor, n, "columns", allow_inf=True)
+    return non_negative("penalty_factor", penalty_factor, n, "columns", allow_inf=True)
 
 
 def split_bounds(bounds: Any) -> tuple[Any, Any]:

@@ -16,7 +16,7 @@ from ._estimators import translation as _translation
 from ._estimators.classifier import LinearClassifier
 from ._estimators.legacy_shapes import ReshapedAttribute, reshape_to_legacy
 from ._estimators.scoring import DropInRules, PathScorer, Scoring, check_scoring
-from ._estimators.training import TrainingSet, fit_path, warn_of_failed_fits
+from ._estimators.training import TrainingSet, warn_of_failed_fits
 from ._problem import Model
 from ._results import Path
 from ._types import Floats, Indices, MatrixLike
@@ -122,8 +122,8 @@ class LogisticRegression(LinearClassifier, sk.AutoRequestMixin):
         warm_start = check.check_flag("warm_start", self.warm_start)
         data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
         settings = _translation.settings_of(self, data.work())
-        path = fit_path(
-            data.solver(Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept)),
+        path = data.fit(
+            Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept),
             _translation.alphas_of([C], data.total_weight()),
             settings,
             self._previous_model(data) if warm_start else None,
@@ -286,9 +286,7 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
         coef, intercept = mean[:, : data.n].copy("F"), mean[:, data.n :].sum(axis=1)
         if refit:
             alphas = _translation.alphas_of([Cs[best_cost]], data.total_weight())
-            paths += [
-                fit_path(data.solver(models[best_ratio]), alphas, settings, (coef, intercept))
-            ]
+            paths += [data.fit(models[best_ratio], alphas, settings, (coef, intercept))]
         warn_of_failed_fits(paths, enough=_translation.LOOSEST_GAP)
         if refit:
             self._adopt(paths[-1][0])

@@ -53,12 +53,13 @@ PYTHON_LAYERS = [
         "_results",
         "_problem",
         "_solver",
+        "_tall",
         "_api",
         "_estimators",
     ),
     "linear_model",
 ]
-CYTHON_LAYERS = ["base", "block", "loss", "penalty", "linsys", "newton", "sieve"]
+CYTHON_LAYERS = ["base", "block", "loss", "penalty", "linsys", "newton", "sieve", "tall"]
 
 
 def test_python_imports_go_one_way():

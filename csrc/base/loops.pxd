@@ -25,6 +25,12 @@ cdef extern from "simd/simd.h" nogil:
         ELEMENT_CALLS
         PANEL_WIDTH
         MIXED_SWEEPS
+        TILE_ROWS
+
+    ctypedef struct SparseRows:
+        double* values
+        idx* columns
+        idx* starts
 
     ctypedef struct Calls:
         const uint8_t* bytes
@@ -107,6 +113,14 @@ cdef extern from "simd/simd.h" nogil:
         void pack_calls(idx, const int8_t*, uint8_t*) noexcept nogil
         void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
                       float*) noexcept nogil
+
+        void tile_margins(idx, const double*, const double*, idx, double*) noexcept nogil
+        void tile_peaks(idx, const double*, const double*, double*) noexcept nogil
+        void sparse_tile_margins(SparseRows, const double*, idx, double*) noexcept nogil
+        void sparse_tile_products(SparseRows, const double*, double*, idx) noexcept nogil
+        double tile_logistic(double*, const double*, const double*, double*, double*) noexcept nogil
+        double tile_softmax(idx, double*, const double*, const double*, double*,
+                            double*) noexcept nogil
 
     float from_float16(uint16_t bits)
     const Loops* ppdna_supported_loops(int position)

@@ -86,6 +86,14 @@ typedef struct {
 
 enum { MIXED_SWEEPS = 6 };
 
+/* The rows of a tall X that meet all coefficient vectors at once. Three registers divide it. */
+enum { TILE_ROWS = 192 };
+
+typedef struct {
+    double *values;
+    idx *columns, *starts;
+} SparseRows;
+
 typedef struct {
     const char *name;
     MatrixLoops matrix[N_ELEMENTS];
@@ -139,6 +147,15 @@ typedef struct {
     void (*gather_calls)(idx n_runs, const CallRun *runs, const uint8_t *packed, idx stride,
                          const idx *columns, idx n, uint8_t *out, idx out_stride);
     void (*pack_calls)(idx n_bytes, const int8_t *counts, uint8_t *out);
+
+    void (*tile_margins)(idx n, const double *tile, const double *coefs, idx count, double *z);
+    void (*tile_peaks)(idx n, const double *tile, const double *mask, double *peaks);
+    void (*sparse_tile_margins)(SparseRows tile, const double *coefs, idx stride, double *z);
+    void (*sparse_tile_products)(SparseRows tile, const double *u, double *out, idx stride);
+    double (*tile_logistic)(double *z, const double *b, const double *s, double *least,
+                            double *most);
+    double (*tile_softmax)(idx K, double *z, const double *label, const double *s, double *least,
+                           double *most);
 } Loops;
 
 /* The tables that this CPU can run, slowest first; NULL past the last. */

@@ -3,7 +3,8 @@
 A result that will be reduced has three axes: its own, then the chunks' rows and columns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -31,23 +32,32 @@ def on_chunk(
     *operands: Any,
     block_id: tuple[int, ...] = (0, 0),
 ) -> Any:
-    """Run task(chunk, *operands). Dask does not check a chunk's shape, and the kernels trust it."""
+    """Run task(chunk, *operands)."""
     i, j = block_id[-2:]
-    declared = (sizes[0][i], sizes[1][j])
+    check_chunk(chunk, (i, j), (sizes[0][i], sizes[1][j]))
+    with errors_in_chunk((i, j)), np.errstate(all="ignore"):  # the caller finds NaN and inf
+        return task(chunk, *operands)
+
+
+def check_chunk(chunk: Any, place: tuple[int, int], declared: tuple[int, int]) -> None:
+    """Dask does not check a chunk's shape, and the kernels trust it."""
     if not (isinstance(chunk, np.ndarray) or sp.issparse(chunk)):
         raise ChunkError(
-            f"chunk {(i, j)} of X must be a NumPy array or a SciPy sparse matrix, "
+            f"chunk {place} of X must be a NumPy array or a SciPy sparse matrix, "
             f"not {type(chunk).__name__}"
         )
     if chunk.shape != declared:
         raise ChunkError(
-            f"chunk {(i, j)} of X has shape {chunk.shape}, where X.chunks says {declared}"
+            f"chunk {place} of X has shape {chunk.shape}, where X.chunks says {declared}"
         )
+
+
+@contextmanager
+def errors_in_chunk(place: object) -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):  # the caller finds NaN and inf in the result
-            return task(chunk, *operands)
+        yield
     except (TypeError, ValueError) as error:
-        raise ChunkError(f"{error}, in chunk {(i, j)}") from error
+        raise ChunkError(f"{error}, in chunk {place}") from error
 
 
 def on_parts(merge: Callable[..., Floats], parts: Floats, axis: Any, keepdims: bool) -> Floats:

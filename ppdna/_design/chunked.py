@@ -1,4 +1,4 @@
-"""A Dask array. Each pass is one graph, run by whichever scheduler the caller has made current.
+"""A Dask array or frame. Each pass is one graph, run by the caller's current scheduler.
 
 Vectors go into the graph and are not scattered, so Dask can redo whatever a lost worker held.
 """
@@ -18,6 +18,7 @@ from .._kernels import Block
 from .._types import Floats, Indices
 from . import chunk_tasks
 from .base import Design, Moments
+from .frames import text_labels
 from .local import check_shape_and_type, local_design
 
 # Without an example of a result, Dask would call each task on made-up chunks to find one.
@@ -37,10 +38,13 @@ class DaskDesign(Design):
     remote = True
 
     def __init__(self, X: Any) -> None:
+        if hasattr(X, "to_dask_array") and X.ndim == 2:
+            self.column_labels = X.columns.tolist()
+            self.feature_names, X = text_labels(self.column_labels), _array_of_frame(X)
         if not isinstance(X, da.Array):
             raise TypeError(
-                f"X is a lazy {type(X).__name__}, which would be loaded whole; pass its Dask "
-                "array, such as X.to_dask_array() of a data frame or X.data of an xarray"
+                f"X is a lazy {type(X).__name__}, which would be loaded whole; pass a Dask "
+                "array or data frame, such as X.data of an xarray"
             )
         # A frame with bools beside numbers gives objects, which each chunk converts and checks.
         dtype = np.dtype(np.float64) if X.dtype == object else X.dtype
@@ -59,21 +63,13 @@ class DaskDesign(Design):
         shapes = self.X.map_blocks(
             chunk_tasks.shape_of, new_axis=0, chunks=(2, *ones), meta=NO_RESULT.astype(np.intp)
         )
-        heights, widths = self._run(shapes)[0]
+        heights, widths = self.run(shapes)[0]
         return tuple(heights[:, 0].tolist()), tuple(widths[0].tolist())
 
-    def _run(self, *results: Any) -> list[Any]:
+    def run(self, *results: Any) -> list[Any]:
+        """One pass."""
         self.n_passes += 1
-        try:
-            return list(dask.compute(*results))
-        except chunk_tasks.ChunkError as error:
-            raise ValueError(str(error)) from error
-        except MemoryError:
-            raise
-        except Exception as error:  # a store or a user's loader can raise anything
-            raise OSError(
-                f"a chunk of X could not be read: {type(error).__name__}: {error}"
-            ) from error
+        return compute(*results)
 
     def _map(self, task: Callable[..., Any], *operands: Any, chunks: tuple[Any, ...]) -> Any:
         """Dask fuses this with the reading of a chunk, so that the chunk itself never travels."""
@@ -103,7 +99,7 @@ class DaskDesign(Design):
     def many_moments(self, pairs: Sequence[tuple[Floats, Floats]]) -> list[Moments]:
         depth = len(pairs) * chunk_tasks.SUMMARY_ROWS
         parts = self._map_with_vectors(chunk_tasks.summarize, np.concatenate(pairs), depth)
-        merged = self._run(_reduce(parts, chunk_tasks.merge_summaries, axis=1))[0]
+        merged = self.run(_reduce(parts, chunk_tasks.merge_summaries, axis=1))[0]
         self._entries = float(merged[chunk_tasks.ENTRIES].mean())
         self.sparse = self._entries < self.shape[0]
         sums = slice(chunk_tasks.FIRST, chunk_tasks.PRODUCT + 1)
@@ -116,7 +112,7 @@ class DaskDesign(Design):
         if columns is not None and not len(columns):
             return np.zeros((len(vectors), 0))
         parts = self._map_with_vectors(chunk_tasks.products, vectors, len(vectors))
-        total = self._run(_reduce(parts, chunk_tasks.add_up, axis=1))[0]
+        total = self.run(_reduce(parts, chunk_tasks.add_up, axis=1))[0]
         result = total if columns is None else total[:, columns]
         return np.require(result, requirements=["C", "A", "W"])
 
@@ -126,9 +122,9 @@ class DaskDesign(Design):
         picked = self._map(
             chunk_tasks.pick, selection.positions, chunks=(1, heights, selection.counts)
         )
-        wanted = _delayed_chunks(picked)[0][np.flatnonzero(heights)][:, selection.strips]
+        wanted = delayed_chunks(picked)[0][np.flatnonzero(heights)][:, selection.strips]
         grid = np.empty(wanted.shape, dtype=object)
-        for place, piece in zip(np.ndindex(grid.shape), self._run(*wanted.flat), strict=True):
+        for place, piece in zip(np.ndindex(grid.shape), self.run(*wanted.flat), strict=True):
             grid[place] = piece
         return _join(grid), np.argsort(selection.order)
 
@@ -148,13 +144,37 @@ class DaskDesign(Design):
         # By slices, since the query planner's arrays take no list as an index.
         wanted = da.concatenate([parts[:, :, j : j + 1] for j in selection.strips], axis=2)
         total = _reduce(wanted, chunk_tasks.add_up, axis=2)
-        return self._run(total)[0].T
+        return self.run(total)[0].T
 
     def column(self, j: int) -> Any:
         return local_design(self._gather(np.array([j]))[0]).column(0)
 
     def column_entries(self) -> float:
         return self._entries
+
+
+def compute(*results: Any) -> list[Any]:
+    try:
+        return list(dask.compute(*results, traverse=False))
+    except chunk_tasks.ChunkError as error:
+        raise ValueError(str(error)) from error
+    except MemoryError:
+        raise
+    except Exception as error:  # a store or a user's loader can raise anything
+        raise OSError(f"a chunk of X could not be read: {type(error).__name__}: {error}") from error
+
+
+def _array_of_frame(frame: Any) -> Any:
+    """In a type that holds all its columns, since a mixture would become Python's objects."""
+    for label, dtype in frame.dtypes.items():
+        if getattr(dtype, "kind", "O") not in "biuf":
+            raise TypeError(
+                f"X must hold real numbers, but its column {label!r} is of type {dtype}; encode "
+                "it as numbers, as dask.dataframe.get_dummies does, or drop it"
+            )
+    check_shape_and_type((1, len(frame.columns)), np.float64)
+    is_plain = all(isinstance(dtype, np.dtype) for dtype in frame.dtypes)
+    return frame.astype(np.result_type(*frame.dtypes) if is_plain else np.float64).to_dask_array()
 
 
 def _reduce(parts: Any, merge: Callable[..., Floats], axis: int) -> Any:
@@ -165,7 +185,7 @@ def _reduce(parts: Any, merge: Callable[..., Floats], axis: int) -> Any:
     )
 
 
-def _delayed_chunks(array: Any) -> Any:
+def delayed_chunks(array: Any) -> Any:
     if hasattr(array, "to_delayed"):
         return array.to_delayed()
     array = array.optimize()  # an expression, as under array.query-planning

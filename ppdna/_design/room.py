@@ -22,5 +22,6 @@ def check_room(design: Design, n_added: int, n_held: int) -> None:
             f"the working set of X, {design.shape[0]} rows by {n_held + n_added} columns, must fit "
             f"in this machine's memory, but needs {needed / 2**30:.2f} GiB more, where "
             f"{available / 2**30:.2f} GiB is free. Use a larger alpha or l1_ratio, "
-            "set max_features, or keep sieve=True."
+            "set max_features, or keep sieve=True. If X has far more rows than columns, pass "
+            "keep_duals=False."
         )

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from .. import _plot
 from .. import _validation as check
 from .._design import warn_if_misaligned
 from .._penalties import StructuredPenalty
-from .._reporting import progress_bar
 from .._solver.relaxed import relax_path
 from .._solver.settings import check_settings
 from .._types import Floats, MatrixLike
@@ -21,9 +19,11 @@ from . import folds as _cv
 from . import routing
 from . import sklearn_names as sk
 from .grid_end import penalized_scales, warn_if_grid_ends_early
-from .relaxation import best_share, check_shares, relax_folds
-from .scoring import OwnRules, PathScorer, Scoring, check_scoring
+from .relaxation import best_share, check_shares
+from .scoring import Scoring, check_scoring
+from .search import Search
 from .single import CertifiedClassifier, takes_nested_arguments
+from .tables import advising_on_nan
 from .training import warn_of_failed_fits
 from .translation import cost_of
 
@@ -187,44 +187,12 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
         routing.check_requested(params, scoring, self.cv)
         data, model = self._training_set(X, y, sample_weight, offset)
         warn_if_misaligned(X, **params)
-        metadata = params | dict(sample_weight=data.sample_weight, groups=groups, offset=offset)
-        to_scorer = routing.route(scoring, "score", "sample_weight", metadata)
-        weights = np.ones(data.m)
-        if "sample_weight" in to_scorer:  # under an alias, these are not yet checked
-            weights = to_scorer["sample_weight"] = data.check_weights(to_scorer["sample_weight"])
-        folds = _cv.make_folds(self.cv, data, **routing.route(self.cv, "split", "groups", metadata))
-
-        solver = data.solver(model)
-        scales = np.empty(0) if self.standardize else penalized_scales(solver.problem)
-        if grid is None:
-            grid = solver.default_grid(n_alphas, eps)
-        tasks = [_fits.Task(fold, model, grid) for fold in folds]
-        n_fits, leader = (len(folds) + 1) * len(grid), _fits.Leader(solver, grid, max_features)
-        if shares is not None:
-            n_fits += len(folds) * len(grid) * int(np.count_nonzero(shares < 1))
-        with progress_bar(n_fits, "cv", "fit") if progress else nullcontext() as bar:
-            advance = None if bar is None else bar.update
-            path, *fold_paths = _fits.run_tasks(tasks, data, settings, n_workers, advance, leader)
-            problem = solver.problem
-            del solver, leader  # and with them the shared columns
-            if not len(path):
-                raise ValueError(f"max_features={max_features} is exceeded at every alpha")
-            fits = [path, *fold_paths]
-            if shares is not None:
-                fold_paths = relax_folds(
-                    fold_paths, tasks, data, shares, settings, n_workers, advance
-                )
-                fits += [
-                    each._take(np.flatnonzero((shares < 1).repeat(len(path))))
-                    for each in fold_paths
-                ]
-            if bar is not None:
-                bar.total = bar.n
-        scores = _fits.score_paths(
-            fold_paths, tasks, PathScorer(data, scoring, OwnRules(), to_scorer), n_workers
-        )
-
-        sizes = np.array([weights[fold.test].sum() for fold in folds])
+        options = model, grid, n_alphas, eps, max_features, shares, settings, self.cv, scoring
+        search = Search(*options, params | dict(groups=groups, offset=offset), n_workers, progress)
+        with advising_on_nan():
+            problem, grid, fits, scores, sizes = search.run(data)
+        path, data.deviations = fits[0], problem.columns.deviation
+        scales = np.empty(0) if self.standardize else penalized_scales(problem)
         usable = _cv.scored_folds(scores)
         if self.rule == "1se" and usable.sum() == 1:
             warnings.warn("rule='1se' acts as 'min': one fold has no standard error.", stacklevel=2)
@@ -234,7 +202,7 @@ class SparseLogisticRegressionCV(CertifiedClassifier):
             means, errors = mean.reshape(len(shares), -1), error.reshape(len(shares), -1)
             row, curves = best_share(path.alphas, means), (shares, means, errors)
             share, mean, error = float(shares[row]), means[row].copy(), errors[row].copy()
-            scores = scores.reshape(len(folds), len(shares), -1)[:, row].copy()
+            scores = scores.reshape(len(sizes), len(shares), -1)[:, row].copy()
         if len(path) == len(grid):  # else max_features has ended it, as the caller wished
             warn_if_grid_ends_early(grid, mean, error, self.l1_ratio, scales, self.alphas is None)
         best = _cv.largest_alpha_reaching(np.nanmax(mean), path.alphas, mean)

@@ -26,13 +26,16 @@ from .training import TrainingSet
 Scoring = str | Callable[..., float]
 
 
+def log_losses(z: Floats, codes: Indices) -> Floats:
+    """Of each alpha and row, from margins (alphas, rows, outputs)."""
+    if z.shape[2] > 1:
+        return logsumexp(z, axis=2) - z[:, np.arange(len(codes)), codes]
+    wrong = z[:, :, 0] * (1 - 2 * codes)
+    return np.maximum(wrong, 0) + np.log1p(np.exp(-np.abs(wrong)))
+
+
 def _neg_log_loss(z: Floats, codes: Indices, weights: Floats) -> Floats:
-    if z.shape[2] == 1:
-        wrong = z[:, :, 0] * (1 - 2 * codes)
-        losses = np.maximum(wrong, 0) + np.log1p(np.exp(-np.abs(wrong)))
-    else:
-        losses = logsumexp(z, axis=2) - z[:, np.arange(len(codes)), codes]
-    return -(losses * weights).sum(axis=1) / weights.sum()
+    return -(log_losses(z, codes) * weights).sum(axis=1) / weights.sum()
 
 
 def _accuracy(z: Floats, codes: Indices, weights: Floats) -> Floats:

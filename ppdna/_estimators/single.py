@@ -23,8 +23,8 @@ from .classifier import LinearClassifier
 from .encoding import Encoding
 from .export import with_encoder
 from .report import keep_for_summary, summarize
-from .tables import EncodedSet, advise_on_nan, encode_samples, training_set
-from .training import TrainingSet, fit_path, warn_of_failed_fits
+from .tables import EncodedSet, advising_on_nan, encode_samples, training_set
+from .training import TrainingSet, warn_of_failed_fits
 from .translation import cost_of
 
 if TYPE_CHECKING:
@@ -231,11 +231,8 @@ class CertifiedClassifier(LinearClassifier):
         return encode_samples(X, encoding, partial(self._check_features, X))
 
     def _margins(self, X: MatrixLike, offset: ArrayLike | None) -> Floats:
-        try:
+        with advising_on_nan():
             return super()._margins(X, offset)
-        except ValueError as error:
-            advise_on_nan(error)
-            raise
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -355,7 +352,8 @@ class SparseLogisticRegression(CertifiedClassifier):
         settings = check_settings(self.tol, self.max_iter, self.verbose)
         data, model = self._training_set(X, y, sample_weight, offset)
         start = self._previous_model(data) if warm_start else None
-        path = fit_path(data.solver(model), [alpha], settings, start)
+        with advising_on_nan():
+            path = data.fit(model, [alpha], settings, start)
         warn_of_failed_fits([path])  # first, since a filter may make an error of it
         self._record_features(data)
         self._adopt(path[0])

@@ -1,7 +1,7 @@
 """What our own estimators make of X before they fit or predict: a matrix with no gaps."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -15,21 +15,26 @@ from .._design.local import check_shape_and_type
 from .._design.sparse import SparseDesign
 from .._prediction import Samples, as_samples
 from .._problem import Model
-from .._solver.path import PathSolver
 from .._types import Floats, MatrixLike
 from .by_column import expanded, in_table_order, unpenalized_columns, without_mappings
 from .encoding import Encoding, column_means, encode_table, fill_matrix, is_fillable
+from .lazy import lazy_set
 from .levels import warn_of_spellings
 from .training import TrainingSet, check_matrix
 
 
-def advise_on_nan(error: ValueError) -> None:
+@contextmanager
+def advising_on_nan() -> Iterator[None]:
     """NaN is found by code that also serves those who have no such argument."""
-    if "X contains NaN" in str(error):
-        error.args = (
-            f'{str(error).rstrip(".")}. With missing="mean", the fit of this estimator learns to '
-            "fill the gaps of an array, a sparse matrix or a data frame.",
-        )
+    try:
+        yield
+    except ValueError as error:
+        if "X contains NaN" in str(error):
+            error.args = (
+                f'{str(error).rstrip(".")}. With missing="mean", the fit of this estimator learns '
+                "to fill the gaps of an array, a sparse matrix or a data frame.",
+            )
+        raise
 
 
 class EncodedSet(TrainingSet):
@@ -37,29 +42,25 @@ class EncodedSet(TrainingSet):
 
     encoding: Encoding | None = None
 
-    def solvers(self, cases: Sequence[tuple[Model, Floats | None]]) -> list[PathSolver]:
-        try:
-            return super().solvers(cases)
-        except ValueError as error:
-            advise_on_nan(error)
-            raise
-
 
 def training_set(
     X: MatrixLike, model: Model, missing: str, is_penalized: bool, **rows: Any
-) -> tuple[EncodedSet, Model]:
+) -> tuple[TrainingSet, Model]:
     """`rows` are the other arguments of a `TrainingSet`."""
     if not isinstance(missing, str) or missing not in ("raise", "mean"):
         raise ValueError(f"missing must be 'raise' or 'mean', not {missing!r}")
     design, encoding = _numbers_or_table(X), None
-    weights = _weights(rows["sample_weight"], design.shape[0]) if missing == "mean" else None
+    fills = missing == "mean" and (isinstance(design, Frame) or is_fillable(design))
+    weights = _weights(rows["sample_weight"], design.shape[0]) if fills else None
     if isinstance(design, Frame):
         return _table_set(design, model, weights, is_penalized, rows)
-    if weights is not None and is_fillable(design):
+    if weights is not None:
         means = column_means(design, weights)
         encoding, design = Encoding([], means, {}, {}), fill_matrix(design, means)
         if sp.issparse(X) and isinstance(design, SparseDesign):
             X = design.matrix()  # a sparse X is read again for its held-out rows
+    if lazy := lazy_set(X, design, rows):
+        return lazy, without_mappings(model, design)
     data = EncodedSet(X, design=design, **rows)
     data.encoding = encoding
     return data, without_mappings(model, design)
@@ -77,11 +78,8 @@ def _table_set(
     model = in_table_order(model, columns)
     free = unpenalized_columns(model, n) if is_penalized else np.arange(n)
     intercept = check.check_flag("fit_intercept", model.fit_intercept)
-    try:
+    with advising_on_nan():
         encoding, matrix = encode_table(frame, weights, free, intercept)
-    except ValueError as error:
-        advise_on_nan(error)
-        raise
     design = as_design(matrix)
     design.feature_names = encoding.feature_names() if encoding.levels else frame.feature_names
     design.column_labels = list(design.feature_names or frame.labels)

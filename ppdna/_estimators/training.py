@@ -3,22 +3,24 @@
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _reporting
 from .. import _validation as check
 from .._design import Described, Design, as_design, is_dask_collection, warn_if_misaligned
 from .._options import DEFAULT_OPTIONS
-from .._problem import Model, Specification, measure, specify
+from .._problem import Model, Problem, Specification, measure, specify
 from .._results import Path
 from .._solver.certify import check_model
 from .._solver.path import PathSolver
 from .._solver.sample_space import SampleFactor
 from .._solver.settings import Settings
+from .._tall import GaveUp, Rows, TallSolver, is_tall, known_rows
 from .._types import Floats, Indices, MatrixLike, Status
 from . import sklearn_names as sk
 from .absent_classes import absent_classes, specify_without
@@ -55,7 +57,7 @@ def has_plain_names(design: Design) -> bool:
     return set(map(type, names)) == {str} and len(set(names)) == len(names)
 
 
-def _check_column_names(X: MatrixLike, design: Design) -> None:
+def check_column_names(X: MatrixLike, design: Design) -> None:
     """Refuse before the solve what the installed scikit-learn would refuse to record after it."""
     if design.column_labels is None or has_plain_names(design):
         return
@@ -72,6 +74,29 @@ def _check_column_names(X: MatrixLike, design: Design) -> None:
         ) from error
 
 
+def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:
+    """`totals` are the classes' sample weights."""
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        present = totals > 0
+        return totals[present].mean() / np.where(present, totals, np.inf)
+    if class_weight is None:
+        return np.ones(len(classes))
+    if not isinstance(class_weight, Mapping):
+        raise ValueError(f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}")
+    labels = classes.tolist()
+    # A spare key may be a class that a subset of the data lacks; beside a gap it is a slip.
+    if set(class_weight) - set(labels) and set(labels) - set(class_weight):
+        raise ValueError(
+            f"class_weight has the keys {list(class_weight)}, but y has the classes {labels}"
+        )
+    factors = np.array(
+        [check.check_number(f"class_weight[{k!r}]", class_weight.get(k, 1.0)) for k in labels]
+    )
+    if not totals[factors > 0].any():
+        raise ValueError("class_weight leaves no sample with any weight")
+    return factors
+
+
 class TrainingSet:
     """The arguments of `fit`.
 
@@ -81,7 +106,7 @@ class TrainingSet:
 
     _factor: SampleFactor | None = None  # for wide ridge, which its fits share
     sources: Indices | None = None  # for each encoded column, its position in the table
-    deviations: Floats | None = None  # of the columns, once `solver` has measured them
+    deviations: Floats | None = None  # of the columns, once a fit has measured them
 
     def __init__(
         self,
@@ -96,7 +121,7 @@ class TrainingSet:
         if y is None:
             raise ValueError("fit requires y to be passed, but the target y is None")
         self.X, self.design = X, design or check_matrix(X, parse_text)
-        _check_column_names(X, self.design)
+        check_column_names(X, self.design)
         self.m, self.n = self.design.shape
         self.classes, self.codes = check.encode_labels(y, self.m)
         if np.asarray(y).ndim == 2:
@@ -108,11 +133,11 @@ class TrainingSet:
         self.offset = check.check_offset(offset, self.m, self.n_outputs)
         self.sample_weight = None if sample_weight is None else self.check_weights(sample_weight)
         self.weights = self.sample_weight
+        self.factors = np.ones(len(self.classes))  # on the weight of each class
         if class_weight is not None:
-            factors = self._class_factors(class_weight)[self.codes]
-            self.weights = factors if self.weights is None else factors * self.weights
-            if not self.weights.any():
-                raise ValueError("class_weight leaves no sample with any weight")
+            totals = np.bincount(self.codes, self.sample_weight)
+            self.factors = class_factors(class_weight, self.classes, totals)
+            self.weights = self.factors[self.codes] * (1 if self.weights is None else self.weights)
         warn_if_misaligned(X, y=y, sample_weight=sample_weight, offset=offset)
 
     def check_weights(self, sample_weight: ArrayLike) -> Floats:
@@ -121,38 +146,53 @@ class TrainingSet:
         check.check_weights(given, self.classes[:1], np.zeros_like(self.codes))
         return np.broadcast_to(given.ravel(), self.m)
 
-    def _class_factors(self, class_weight: Mapping[Any, float] | str) -> Floats:
-        if isinstance(class_weight, str) and class_weight == "balanced":
-            totals = np.bincount(self.codes, self.sample_weight)
-            present = totals > 0
-            return totals[present].mean() / np.where(present, totals, np.inf)
-        if not isinstance(class_weight, Mapping):
-            raise ValueError(
-                f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
-            )
-        labels = self.classes.tolist()
-        # A spare key may be a class that a subset of the data lacks; beside a gap it is a slip.
-        if set(class_weight) - set(labels) and set(labels) - set(class_weight):
-            raise ValueError(
-                f"class_weight has the keys {list(class_weight)}, but y has the classes {labels}"
-            )
-        return np.array(
-            [
-                check.check_number(f"class_weight[{label!r}]", class_weight.get(label, 1.0))
-                for label in labels
-            ]
-        )
-
     def work(self) -> float:
         return self.design.column_entries() * self.n * self.n_outputs
 
     def total_weight(self) -> float:
         return self.m if self.weights is None else float(self.weights.sum())
 
-    def solver(self, model: Model) -> PathSolver:
-        solver = self.solvers([(model, self.weights)])[0]
+    def gathered(self) -> "TrainingSet":
+        """A set whose labels are in memory."""
+        return self
+
+    def rows(self) -> Rows:
+        """For an X that `is_tall`."""
+        offset = None if self.offset is None else self.offset.T
+        return known_rows(self.design, self.classes, self.codes, self.sample_weight, offset)
+
+    def tall_solver(self, model: Model, rows: Rows) -> TallSolver:
+        weights = self.factors * rows.census.weights
+        if absent_classes(np.arange(len(weights)), weights).any():
+            raise GaveUp
+        return TallSolver(rows, model, self.factors)
+
+    def fit(
+        self,
+        model: Model,
+        alphas: ArrayLike,
+        settings: Settings,
+        start: tuple[Floats, Floats] | None = None,
+    ) -> Path:
+        """A path that keeps nothing about the samples. `start` is coefficients and intercepts."""
+        grid, settings = np.asarray(alphas, dtype=np.float64), settings._replace(keep_duals=False)
+
+        def checked(problem: Problem) -> tuple[Floats, Floats] | None:
+            return start and check_model(
+                problem, start[0], np.squeeze(start[1]) * problem.intercept
+            )
+
+        if settings.is_plain and is_tall(self.design, self.n_outputs, len(grid)):
+            with suppress(GaveUp):
+                tall = self.tall_solver(model, self.rows())
+                self.deviations = tall.problem.columns.deviation
+                return tall.solve(grid, settings, checked(tall.problem))[0]
+        solver = self.gathered().solver(model)
         self.deviations = solver.problem.columns.deviation
-        return solver
+        return solver.solve(grid, settings, checked(solver.problem))
+
+    def solver(self, model: Model) -> PathSolver:
+        return self.solvers([(model, self.weights)])[0]
 
     def solvers(self, cases: Sequence[tuple[Model, Floats | None]]) -> list[PathSolver]:
         """One for each model, with the weights of its rows. They share one pass over X."""
@@ -175,20 +215,6 @@ class TrainingSet:
         else:
             given, kind = specify(self.design, self.codes, model), PathSolver
         return given._replace(response=given.response._replace(classes=self.classes)), kind
-
-
-def fit_path(
-    solver: PathSolver,
-    alphas: ArrayLike,
-    settings: Settings,
-    start: tuple[Floats, Floats] | None = None,
-) -> Path:
-    """A path that keeps nothing about the samples. `start` is coefficients and intercepts."""
-    if start is not None:
-        problem = solver.problem
-        start = check_model(problem, start[0], np.squeeze(start[1]) * problem.intercept)
-    grid = np.asarray(alphas, dtype=np.float64)
-    return solver.solve(grid, settings._replace(keep_duals=False), start)
 
 
 def warn_of_failed_fits(paths: Sequence[Path], enough: float = 0.0) -> None:

@@ -34,7 +34,10 @@ from .newton import Newton, Outcome
 from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products
 from .penalty import Limits, Penalty
 from .predictor import Predictor
+from .quadratic import QuadraticSolver
 from .row_block import RowBlock
+from .row_sums import RowSums
+from .row_tile import DenseTile, RowTile, SparseTile
 from .screen import Screen
 from .softmax import Softmax
 from .team import Team, run_together

@@ -1,7 +1,25 @@
 """The problem to solve: the caller's options, and their checked form."""
 
 from .model import Model
-from .problem import Problem, Specification, make_problem, measure, specify
+from .problem import (
+    Problem,
+    Specification,
+    make_problem,
+    measure,
+    problem_of,
+    specify,
+    specify_model,
+)
 from .structures import LASSO
 
-__all__ = ["LASSO", "Model", "Problem", "Specification", "make_problem", "measure", "specify"]
+__all__ = [
+    "LASSO",
+    "Model",
+    "Problem",
+    "Specification",
+    "make_problem",
+    "measure",
+    "problem_of",
+    "specify",
+    "specify_model",
+]

@@ -36,7 +36,7 @@ def column_statistics(
             absolute_mean, product = absolute_mean + np.abs(pivots), product + pivots * probe.sum()
         usable &= norm < LARGEST_NORM
     if not usable.all():
-        raise _unusable_column(design, int(usable.argmin()))
+        raise unusable_column(design, int(usable.argmin()))
     # A tiny column's norm gives way to a bound. Its products keep their digits, and prove that a
     # penalty holds it at 0.
     tiny = np.empty(0, dtype=np.intp)
@@ -51,7 +51,7 @@ def name_column(design: Design, j: int) -> str:
     return f"column {j}" if names is None else f"column {j} ({names[j]!r})"
 
 
-def _unusable_column(design: Design, j: int) -> ValueError:
+def unusable_column(design: Design, j: int) -> ValueError:
     values = np.asarray(design.column(j), dtype=np.float64)
     if not np.isfinite(values).all():
         cause = "NaN" if np.isnan(values).any() else "infinity"

@@ -91,14 +91,21 @@ class Specification(NamedTuple):
     structure: Structure
 
 
-def specify(X: MatrixLike, y: ArrayLike, model: Model) -> Specification:
-    l1_ratio = check.check_number("l1_ratio", model.l1_ratio, 0, 1)
+def specify(
+    X: MatrixLike, y: ArrayLike, model: Model, design: Design | None = None
+) -> Specification:
+    """`design` is that of X, if it has been made."""
+    design = design or as_design(X)
+    response = check_response(y, design.shape[0], model)
+    warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
+    return specify_model(design, response, model)
+
+
+def specify_model(design: Design, response: Response, model: Model) -> Specification:
+    """The model's weights and offset are not looked at, since the response has them."""
+    l1_ratio, n = check.check_number("l1_ratio", model.l1_ratio, 0, 1), design.shape[1]
     intercept = check.check_flag("fit_intercept", model.fit_intercept)
     standardize = check.check_flag("standardize", model.standardize)
-    design = as_design(X)
-    m, n = design.shape
-    response = check_response(y, m, model)
-    warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
     factors = in_column_order("penalty_factor", model.penalty_factor, design)
     factors = check.check_penalty_factor(factors, n)
     structure = structure_of(model.penalty, design, factors)
@@ -116,20 +123,26 @@ def specify(X: MatrixLike, y: ArrayLike, model: Model) -> Specification:
 def measure(specifications: Sequence[Specification]) -> list[Problem]:
     """The problems, from one pass over the X that they share."""
     design, problems = specifications[0].design, []
-    m, n = design.shape
+    m = design.shape[0]
     constants = [fit_constant(each.response, each.intercept) for each in specifications]
     # The pass also forms X'u for the constant model, which is all that two classes need of it.
     pairs = [(s.column_weights, c.dual[:m]) for s, c in zip(specifications, constants, strict=True)]
     found = design.many_moments(pairs)
     for given, constant, moments in zip(specifications, constants, found, strict=True):
         columns = column_statistics(design, moments, constant.dual[:m], given.intercept)
-        parts = given.response, constant, columns, _penalty_terms(given, columns), given.structure
-        problems.append(Problem(design, m, n, given.response.K, given.intercept, *parts))
+        problems.append(problem_of(given, constant, columns))
     return problems
 
 
-def make_problem(X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO) -> Problem:
-    return measure([specify(X, y, model)])[0]
+def problem_of(given: Specification, constant: ConstantModel, columns: ColumnStatistics) -> Problem:
+    parts = given.response, constant, columns, _penalty_terms(given, columns), given.structure
+    return Problem(given.design, *given.design.shape, given.response.K, given.intercept, *parts)
+
+
+def make_problem(
+    X: MatrixLike, y: ArrayLike, model: Model = PLAIN_LASSO, design: Design | None = None
+) -> Problem:
+    return measure([specify(X, y, model, design)])[0]
 
 
 def _penalty_terms(given: Specification, columns: ColumnStatistics) -> PenaltyTerms:

@@ -22,7 +22,7 @@ def _about(problem: Problem, features_in_use: Indices) -> dict[str, Any]:
     }
 
 
-def as_solution(problem: Problem, alpha: float, segment: Segment, dual: Floats) -> Solution:
+def as_solution(problem: Problem, alpha: float, segment: Segment, dual: Floats | None) -> Solution:
     """Building a path for it would add a fifth to the time of a small solve."""
     coef = np.zeros((problem.K, problem.n))
     coef[:, segment.features] = segment.coefs[0]
@@ -47,8 +47,9 @@ def as_path(
     segments: list[Segment],
     duals: Floats | None,
     separators: tuple[str, ...],
+    null: float | None = None,
 ) -> Path:
-    """`solved` says which of the alphas each row of the segments belongs to."""
+    """`solved` says which of the alphas each row of the segments belongs to. `null` is a loss."""
     values, indices, row_sizes = [], [], [np.zeros(1, dtype=np.intp)]
     for segment in segments:
         ascending = segment.features.argsort()
@@ -69,7 +70,7 @@ def as_path(
     def gather(field: str) -> Any:
         return np.concatenate([getattr(segment, field) for segment in segments])[rows]
 
-    null = null_loss(problem)
+    null = null_loss(problem) if null is None else null
     explained = 1 - gather("losses") / null if null and coefs.nnz else np.zeros(len(rows))
     return Path(
         alphas=alphas[solved[rows]],

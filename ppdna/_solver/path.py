@@ -54,6 +54,23 @@ class Findings:
         return not is_enough
 
 
+def geometric_grid(
+    problem: Problem, threshold: Callable[[float], float], n_alphas: int, eps: float | None
+) -> Floats:
+    """`threshold` gives alpha_max for an L1 ratio."""
+    if eps is None:
+        eps = 1e-2 if problem.m < problem.n else 1e-4
+    # Where no feature can enter, every alpha has the same solution, and any grid serves.
+    top = threshold(max(problem.terms.l1_ratio, LEAST_L1_RATIO_FOR_A_GRID)) or 1.0
+    return top * eps ** (np.arange(n_alphas) / max(n_alphas - 1, 1))
+
+
+def least_alpha_with_no_features(problem: Problem, threshold: Callable[[float], float]) -> float:
+    if problem.terms.l1_ratio > 0:
+        return threshold(problem.terms.l1_ratio)
+    return math.inf if threshold(1) > 0 else 0.0
+
+
 class PathSolver:
     """Solves one problem once, for any list of alphas. `factor` may be another fit's."""
 
@@ -83,17 +100,10 @@ class PathSolver:
         return self.problem.screen(l1_ratio, gradient).threshold()
 
     def alpha_max(self) -> float:
-        if self.problem.terms.l1_ratio > 0:
-            return self._threshold(self.problem.terms.l1_ratio)
-        return math.inf if self._threshold(1) > 0 else 0.0
+        return least_alpha_with_no_features(self.problem, self._threshold)
 
     def default_grid(self, n_alphas: int, eps: float | None) -> Floats:
-        problem = self.problem
-        if eps is None:
-            eps = 1e-2 if problem.m < problem.n else 1e-4
-        # Where no feature can enter, every alpha has the same solution, and any grid serves.
-        top = self._threshold(max(problem.terms.l1_ratio, LEAST_L1_RATIO_FOR_A_GRID)) or 1.0
-        return top * eps ** (np.arange(n_alphas) / max(n_alphas - 1, 1))
+        return geometric_grid(self.problem, self._threshold, n_alphas, eps)
 
     def solve(
         self,
@@ -145,7 +155,9 @@ class PathSolver:
         problem, found = self.problem, Findings(settings)
         duals = np.empty((1, problem.K * problem.m))
         answered(self._run(np.array([alpha]), duals, settings, start, None, found), problem.design)
-        return as_solution(problem, alpha, found.segments[0], duals[0])
+        return as_solution(
+            problem, alpha, found.segments[0], duals[0] if settings.keep_duals else None
+        )
 
     def _run(
         self,

@@ -1,0 +1,36 @@
+"""The arguments of `fit`, where X is tall and the labels, weights or offsets stay with Dask."""
+
+from typing import Any
+
+from .._design import Design, is_dask_collection
+from .._tall import Rows, is_chunked, is_tall, tall_rows
+from .._types import MatrixLike
+from .training import TrainingSet, check_column_names, class_factors
+
+
+class LazySet(TrainingSet):
+    """It has nothing of the length of y. `gathered` gives a set that has."""
+
+    def __init__(self, X: MatrixLike, rows: Rows, arguments: dict[str, Any]) -> None:
+        self.X, self.design, self._rows, self._arguments = X, rows.design, rows, arguments
+        check_column_names(X, self.design)
+        (self.m, self.n), self.n_outputs = self.design.shape, rows.K
+        self.classes, self.offset = rows.census.classes, arguments["offset"]
+        self.factors = class_factors(arguments["class_weight"], self.classes, rows.census.weights)
+
+    def rows(self) -> Rows:
+        return self._rows
+
+    def gathered(self) -> TrainingSet:
+        return TrainingSet(self.X, design=self.design, **self._arguments)
+
+    def total_weight(self) -> float:
+        return float(self.factors @ self._rows.census.weights)
+
+
+def lazy_set(X: MatrixLike, design: Design, arguments: dict[str, Any]) -> LazySet | None:
+    """None if the rows are better gathered. The `arguments` are those of a `TrainingSet`."""
+    per_row = [arguments[name] for name in ("y", "sample_weight", "offset")]
+    if not (is_chunked(design) and any(map(is_dask_collection, per_row)) and is_tall(design)):
+        return None
+    return None if per_row[0] is None else LazySet(X, tall_rows(design, *per_row), arguments)

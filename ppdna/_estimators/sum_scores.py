@@ -1,0 +1,97 @@
+"""The scores of the folds' paths on a tall X, from one read that returns only sums."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._design.dense import DenseDesign
+from .._prediction import labels_of
+from .._results import Path
+from .._tall import TallSolver
+from .._tall.bands import Band
+from .._types import Floats
+from .scoring import log_losses
+
+# Of the margins, for the AUC. Pairs of rows in one bin count half, as ties do.
+N_BINS = 1024
+
+
+def has_sums(scoring: object, n_outputs: int) -> bool:
+    names = ("neg_log_loss", "accuracy", "balanced_accuracy", "roc_auc")
+    return isinstance(scoring, str) and scoring in names[: 4 if n_outputs == 1 else 3]
+
+
+def score_by_sums(solver: TallSolver, paths: Sequence[Path], scoring: str) -> tuple[Floats, Floats]:
+    """A row of scores for each fold, and its held-out weight."""
+    reading = _HeldOut(paths, scoring)
+    if scoring == "roc_auc":
+        reading.place_bins(solver.sample)
+    sums, weights = solver.rows.read(reading)
+    sizes = weights.sum(axis=1)
+    with np.errstate(all="ignore"):  # a score is NaN where it has no rows
+        if scoring == "roc_auc":
+            negative, positive = sums[:, :, 0], sums[:, :, 1]
+            pairs = (positive * (negative.cumsum(axis=2) - negative / 2)).sum(axis=2)
+            return pairs / weights.prod(axis=1)[:, None], sizes
+        if scoring == "balanced_accuracy":
+            recalls = np.nansum(sums[..., 0] / weights[:, None], axis=2)
+            return recalls / np.count_nonzero(weights, axis=1)[:, None], sizes
+        return sums.sum(axis=(2, 3)) / sizes[:, None], sizes
+
+
+class _HeldOut:
+    """Its sums have the axes (fold, alpha, class, bin), and its weights (fold, class)."""
+
+    def __init__(self, paths: Sequence[Path], scoring: str) -> None:
+        self.scoring, self.n_alphas, self.n_classes = scoring, len(paths[0]), len(paths[0].classes)
+        self.K = 1 if self.n_classes == 2 else self.n_classes
+        self.coefs = [path.coefs.toarray().reshape(len(path) * self.K, -1) for path in paths]
+        self.intercepts = [path.intercepts.reshape(-1, 1) for path in paths]
+        self.n_bins = N_BINS if scoring == "roc_auc" else 1
+
+    def _margins(self, band: Band, fold: int) -> Floats:
+        """(alphas, rows, outputs)"""
+        X, coefs = band.X, self.coefs[fold]
+        z = (X @ coefs.T).T if sp.issparse(X) else DenseDesign(X.T).products(coefs)
+        z = (z + self.intercepts[fold]).reshape(self.n_alphas, self.K, -1).swapaxes(1, 2)
+        return z if band.offset is None else z + band.offset
+
+    def place_bins(self, sample: Band) -> None:
+        """Equal ones, over the margins that the sample has between its outer 0.1%."""
+        sample = sample.take(slice(0, None, 1 + len(sample.codes) // 4000))
+        margins = (self._margins(sample, fold) for fold in range(len(self.coefs)))
+        low, high = np.stack([np.quantile(z, [0.001, 0.999], axis=1) for z in margins], axis=1)
+        self.low, self.width = low, np.maximum(high - low, 1e-12) / (N_BINS - 2)
+
+    def __call__(self, band: Band) -> tuple[Floats, Floats]:
+        assert band.test is not None
+        shape = len(self.coefs), self.n_alphas, self.n_classes, self.n_bins
+        sums, totals = np.zeros(shape), np.zeros((shape[0], self.n_classes))
+        for fold, copies in enumerate(band.test.T):
+            weights = copies * (1.0 if band.weights is None else band.weights)
+            if not weights.any():
+                continue
+            held = band.take(np.flatnonzero(weights))
+            z, codes, weights = self._margins(held, fold), held.codes, weights[weights > 0]
+            totals[fold] = np.bincount(codes, weights, self.n_classes)
+            if self.scoring == "roc_auc":
+                bins = (1 + (z[:, :, 0] - self.low[fold]) / self.width[fold]).clip(0, N_BINS - 1)
+                counts = [
+                    np.bincount(k, weights, 2 * N_BINS) for k in bins.astype(int) + N_BINS * codes
+                ]
+                sums[fold] = np.reshape(counts, shape[1:])
+            else:
+                values = (
+                    -log_losses(z, codes)
+                    if self.scoring == "neg_log_loss"
+                    else labels_of(z) == codes
+                )
+                by_class = weights * (codes == np.arange(self.n_classes)[:, None])
+                sums[fold, :, :, 0] = np.einsum("li,ci->lc", values, by_class)
+        return sums, totals
+
+    def merge(
+        self, upper: tuple[Floats, Floats], lower: tuple[Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        return upper[0] + lower[0], upper[1] + lower[1]

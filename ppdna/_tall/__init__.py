@@ -1,0 +1,18 @@
+"""Fits to a tall X, from reads that return only sums. Nothing of the length of y is kept."""
+
+from .choice import is_chunked, is_tall, known_rows, refuse_to_keep_duals, tall_rows
+from .newton import GaveUp
+from .rows import Rows, showing_reads
+from .solver import TallSolver
+
+__all__ = [
+    "GaveUp",
+    "Rows",
+    "TallSolver",
+    "is_chunked",
+    "is_tall",
+    "known_rows",
+    "refuse_to_keep_duals",
+    "showing_reads",
+    "tall_rows",
+]

@@ -1,0 +1,98 @@
+"""Consecutive rows of X with their labels, and how threads share a read of them."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .. import _tuning as tuning
+from .._machine.threads import map_in_threads
+from .._types import Floats, Indices
+
+Result = TypeVar("Result")
+
+
+class Weighing(NamedTuple):
+    """How one fit weighs the rows."""
+
+    factors: Floats  # on the sample weights of each class
+    fold: int | None = None  # whose training rows it takes, or None for all
+
+
+class Band(NamedTuple):
+    top: int  # the position of its first row in X
+    X: Any  # an array, or CSR with sorted rows
+    codes: Indices  # the position of each label among the classes
+    weights: Floats | None
+    offset: Floats | None  # a column for each output
+    # A column for each fold: how many times it has the row among its training and held-out rows.
+    train: NDArray[Any] | None = None
+    test: NDArray[Any] | None = None
+
+    def take(self, rows: slice | Indices) -> "Band":
+        top = self.top + rows.start if isinstance(rows, slice) else self.top
+        return Band._make((top, *(None if part is None else part[rows] for part in self[1:])))
+
+    def weighed(self, weighing: Weighing) -> Floats:
+        weights = weighing.factors.take(self.codes)
+        if self.weights is not None:
+            weights *= self.weights
+        if self.train is not None and weighing.fold is not None:
+            weights *= self.train[:, weighing.fold]
+        return weights
+
+
+def joined(bands: list[Band]) -> Band:
+    """One below the other, sparse if any of them is."""
+    tops, matrices, *vectors = zip(*bands, strict=True)
+    if any(map(sp.issparse, matrices)):
+        X = sp.vstack([sp.csr_array(each, dtype=np.float64) for each in matrices], format="csr")
+    else:
+        X = np.concatenate(matrices)
+    others = (None if parts[0] is None else np.concatenate(parts) for parts in vectors)
+    return Band._make((tops[-1], X, *others))
+
+
+class Reading(Protocol[Result]):
+    """What one read of X computes. It travels to the workers, so it must pickle."""
+
+    def __call__(self, band: Band) -> Result:
+        """On some rows, of which there is at least one."""
+
+    def merge(self, upper: Result, lower: Result) -> Result:
+        """It changes neither, since a cluster may have to repeat it."""
+
+
+def read_in_bands(reading: Reading[Result], whole: Band, n_threads: int) -> Result:
+    """The results are merged from the top down, so they do not depend on the threads."""
+    m = len(whole.codes)
+    count = -(-m // tuning.BAND_ROWS)
+    add = _InOrder(reading.merge)
+
+    def read(k: int) -> None:
+        with np.errstate(all="ignore"):  # whoever gets the result looks for NaN and inf
+            add(k, reading(whole.take(slice(m * k // count, m * (k + 1) // count))))
+
+    map_in_threads(read, range(count), n_threads)
+    return add.total
+
+
+class _InOrder:
+    """Merges each result once all before it have come."""
+
+    total: Any = None
+
+    def __init__(self, merge: Callable[[Any, Any], Any]) -> None:
+        self.merge, self.lock, self.n_merged = merge, threading.Lock(), 0
+        self.waiting: dict[int, Any] = {}
+
+    def __call__(self, position: int, result: Any) -> None:
+        with self.lock:
+            self.waiting[position] = result
+            while self.n_merged in self.waiting:
+                result = self.waiting.pop(self.n_merged)
+                self.total = self.merge(self.total, result) if self.n_merged else result
+                self.n_merged += 1

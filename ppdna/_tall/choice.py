@@ -1,0 +1,94 @@
+"""Which problems take the route for tall X, and what the sieve would need of memory instead."""
+
+from typing import Any
+
+from .. import _tuning as tuning
+from .. import _validation as check
+from .._design import Design, is_dask_collection
+from .._design.dense import DenseDesign
+from .._design.room import CHECKED_BYTES, USABLE_SHARE
+from .._design.sparse import SparseDesign
+from .._machine import memory
+from .rows import LocalRows, Rows
+
+# Of length m, that the sieve and its Newton steps hold for each output.
+SIEVE_VECTORS = 25
+
+
+def is_chunked(design: Design) -> bool:
+    return is_dask_collection(getattr(design, "X", None))
+
+
+def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:
+    """Whether sums over the rows are quicker than the sieve, or all that memory allows."""
+    m, n = design.shape
+    order = n_outputs * (n + 1)
+    if m < tuning.FEWEST_TALL_ROWS or order > tuning.LARGEST_TALL_ORDER:
+        return False
+    if not (isinstance(design, DenseDesign | SparseDesign) or is_chunked(design)):
+        return False
+    row = 1 + design.column_entries() * n / m
+    # An entry of a sparse Gram matrix is updated alone, and a dense one in a vector.
+    cost = (
+        max(n_outputs * (n_outputs - 1) / 2, 1)
+        * row
+        * row
+        / 2
+        * (tuning.SPARSE_GRAM_COST if design.sparse else 1)
+    )
+    limit = (
+        tuning.PATH_GRAM_COST if n_alphas >= tuning.FEWEST_TALL_ALPHAS else tuning.SINGLE_GRAM_COST
+    )
+    limit = tuning.REMOTE_GRAM_COST if is_chunked(design) else limit
+    gains = cost <= limit * n_outputs and m >= tuning.TALL_ROWS_PER_VARIABLE * order
+    if gains or not _has_room(8 * SIEVE_VECTORS * n_outputs * m):
+        return True
+    # A wider X may yet have a working set that fits, and the sieve is then far quicker.
+    return cost <= 4 * tuning.REMOTE_GRAM_COST and not fits_in_memory(design, n_outputs)
+
+
+def fits_in_memory(design: Design, n_outputs: int) -> bool:
+    """Whether the sieve could hold all of X as its working set."""
+    m, n = design.shape
+    return _has_room(8 * SIEVE_VECTORS * n_outputs * m + n * design.column_bytes())
+
+
+def _has_room(n_bytes: float) -> bool:
+    return n_bytes <= CHECKED_BYTES or n_bytes <= USABLE_SHARE * memory.available_bytes()
+
+
+def refuse_to_keep_duals(design: Design, n_outputs: int, n_alphas: int) -> None:
+    n_bytes = 8 * n_outputs * design.shape[0] * n_alphas
+    if _has_room(n_bytes + 8 * SIEVE_VECTORS * n_outputs * design.shape[0]):
+        return
+    raise MemoryError(
+        f"X has {design.shape[0]} rows, and this machine lacks the memory to find and keep a dual "
+        f"point for each alpha, which alone take {n_bytes / 2**30:.2f} GiB. Pass keep_duals=False; "
+        "the gaps are still proven."
+    )
+
+
+def tall_rows(design: Design, y: Any, weights: Any, offset: Any) -> Rows:
+    """For a design that `is_tall`. Beside a Dask X, Dask's collections are not gathered."""
+    m = design.shape[0]
+
+    def is_at_hand(value: Any) -> bool:
+        return value is not None and not (is_chunked(design) and is_dask_collection(value))
+
+    if is_at_hand(weights):
+        weights = check.non_negative("sample_weight", weights, m, "rows")
+    if is_at_hand(offset):
+        offset = check.as_floats("offset", offset)
+        if offset.shape[:1] not in ((), (m,)):
+            raise ValueError(f"offset has length {len(offset)}, but X has {m} rows")
+    classes, y = check.encode_labels(y, m) if y is None or is_at_hand(y) else (None, y)
+    return known_rows(design, classes, y, weights, offset)
+
+
+def known_rows(design: Any, classes: Any, y: Any, weights: Any, offset: Any) -> Rows:
+    """Where the `classes` are given, y holds positions among them."""
+    if not is_chunked(design):
+        return LocalRows(design, classes, y, weights, offset)
+    from .dask_rows import DaskRows  # which imports Dask
+
+    return DaskRows(design, classes, y, weights, offset)

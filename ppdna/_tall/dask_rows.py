@@ -1,0 +1,142 @@
+"""The rows of a Dask array. Labels, weights and offsets may be Dask's too, and stay where they are.
+
+A read is one graph, with a task for each chunk of rows and a fixed tree that merges their results.
+So Dask can redo whatever a lost worker held, and gets the same sums.
+"""
+
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any
+
+import dask
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .. import _validation as check
+from .._design import is_dask_collection
+from .._design.chunk_tasks import check_chunk, errors_in_chunk
+from .._design.chunked import DaskDesign, compute, delayed_chunks
+from .._design.sparse import by_columns
+from .._types import Floats, Indices
+from .bands import Band, Reading, Result, read_in_bands
+from .folds import Splitter
+from .rows import Census, Rows
+
+MERGED_AT_ONCE = 8
+
+
+class DaskRows(Rows):
+    design: DaskDesign
+
+    def __init__(self, design: DaskDesign, classes: Any, y: Any, weights: Any, offset: Any) -> None:
+        """Where the `classes` are given, y is in memory and holds positions among them."""
+        y = y if classes is None else y.astype(np.min_scalar_type(len(classes)))
+        heights = design.sizes[0]
+        given = {"y": y, "sample_weight": weights, "offset": offset}
+        pieces = [_cut(name, value, heights) for name, value in given.items()]
+        self.numbers = np.flatnonzero(heights).tolist()  # of the chunks that have rows
+        self.labels = [[each[i] for each in pieces] for i in self.numbers]
+        count = dask.delayed(_count) if any(map(is_dask_collection, (y, weights))) else _count
+        counts = [
+            count(i, heights[i], *labels[:2])
+            for i, labels in zip(self.numbers, self.labels, strict=True)
+        ]
+        super().__init__(design, _whole_census(compute(*counts)), offset is not None)
+        self.chunks, self.known = delayed_chunks(design.X), self.census.classes
+        if classes is not None:
+            self.census = self.census._replace(classes=classes)
+
+    def _read(self, reading: Reading[Result]) -> Result:
+        sizes, results = self.census.sizes, []
+        for i, labels, above in zip(
+            self.numbers, self.labels, sizes.cumsum(0) - sizes, strict=True
+        ):
+            task = _Task(reading, self.design.sizes, i, self.known)
+            task.split = self.folds.of_band(above) if self.folds else None
+            results.append(dask.delayed(task, name="read")(*labels, *self.chunks[i]))
+        merge = dask.delayed(partial(_merge, reading), name="merge")
+        while len(results) > 1:
+            starts = range(0, len(results), MERGED_AT_ONCE)
+            results = [merge(*results[k : k + MERGED_AT_ONCE]) for k in starts]
+        return self.design.run(*results)[0]
+
+
+def _cut(name: str, value: Any, heights: tuple[int, ...]) -> list[Any]:
+    """A piece for each chunk of X's rows."""
+    if not is_dask_collection(value):
+        ends = pairwise(np.cumsum((0, *heights)))
+        return [value[top:bottom] if np.ndim(value) else value for top, bottom in ends]
+    array = value.to_dask_array() if hasattr(value, "to_dask_array") else value
+    if getattr(array, "ndim", 0) not in (1, 2):
+        raise ValueError(f"{name} must be a Dask array or series with an entry for each row of X")
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    if len(array) != sum(heights):
+        raise ValueError(f"{name} has length {len(array)}, but X has {sum(heights)} rows")
+    return list(delayed_chunks(array.rechunk((heights, -1)[: array.ndim])).ravel())
+
+
+def _count(number: int, height: int, y: Any, weights: Any) -> Census:
+    with errors_in_chunk(number):
+        labels, classes = check.distinct_labels(y, height)
+        return Census.of(classes, classes.searchsorted(labels), _weights(weights, height))
+
+
+def _weights(weights: Any, height: int) -> Floats | None:
+    return None if weights is None else check.non_negative("sample_weight", weights, height, "rows")
+
+
+def _whole_census(parts: list[Census]) -> Census:
+    labels = np.concatenate([part.classes for part in parts])
+    classes, codes = check.encode_labels(labels, len(labels))
+    chunks = np.arange(len(parts)).repeat([len(part.classes) for part in parts])
+    sizes = np.zeros((len(parts), len(classes)), dtype=np.intp)
+    sizes[chunks, codes] = np.concatenate([part.sizes[0] for part in parts])
+    tops = sizes.sum(axis=1).cumsum() - sizes.sum(axis=1)
+    first_rows = np.concatenate([part.first_rows for part in parts]) + tops[chunks]
+    weights = np.bincount(codes, np.concatenate([part.weights for part in parts]))
+    return Census(classes, sizes, first_rows[np.unique(codes, return_index=True)[1]], weights)
+
+
+class _Task:
+    """Reads one chunk of rows, on one thread."""
+
+    split: Splitter | None
+
+    def __init__(self, reading: Reading[Any], sizes: Any, number: int, classes: NDArray[Any]):
+        self.reading, self.number, self.classes = reading, number, classes
+        self.top, self.height, self.widths = sum(sizes[0][:number]), sizes[0][number], sizes[1]
+
+    def __call__(self, y: Any, weights: Any, offset: Any, *chunks: Any) -> Any:
+        height, K = self.height, 1 if len(self.classes) == 2 else len(self.classes)
+        for j, (chunk, width) in enumerate(zip(chunks, self.widths, strict=True)):
+            check_chunk(chunk, (self.number, j), (height, width))
+        with errors_in_chunk(self.number):
+            codes, offset = self._encode(y), check.check_offset(offset, height, K)
+            labels = codes, _weights(weights, height), None if offset is None else offset.T
+            folds = self.split(codes) if self.split else ()
+            return read_in_bands(self.reading, Band(self.top, _join(chunks), *labels, *folds), 1)
+
+    def _encode(self, y: Any) -> Indices:
+        """The kernels index by these, so they are checked on every read."""
+        labels = np.ravel(y)
+        codes = self.classes.searchsorted(labels).clip(max=len(self.classes) - 1)
+        if len(codes) != self.height or (self.classes[codes] != labels).any():
+            raise ValueError("y must give the same labels each time that it is computed")
+        return codes
+
+
+def _join(chunks: tuple[Any, ...]) -> Any:
+    """Side by side."""
+    if not any(map(sp.issparse, chunks)):
+        return check.as_numbers("X", chunks[0] if len(chunks) == 1 else np.hstack(chunks))
+    parts = [
+        by_columns(each) if sp.issparse(each) else check.as_numbers("X", each) for each in chunks
+    ]
+    return sp.hstack([sp.csc_array(part, dtype=np.float64) for part in parts], "csc").tocsr()
+
+
+def _merge(reading: Reading[Result], *results: Result) -> Result:
+    with np.errstate(all="ignore"):
+        return reduce(reading.merge, results)

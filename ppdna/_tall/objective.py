@@ -1,0 +1,119 @@
+"""One fit's objective as a function of its variables, which it knows only through sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import Block, QuadraticSolver
+from .._problem import Problem
+from .._types import Floats, Indices
+from .bands import Weighing
+from .sums import Fit, Request
+
+# A column is centred if its mean is over so many standard deviations. A sparse one fills up by it.
+DENSE_CENTERING, SPARSE_CENTERING = 0.5, 4.0
+
+
+class Point(NamedTuple):
+    """Variables w, with the loss's value and gradient there, and a matrix G below its Hessian."""
+
+    w: Floats
+    loss: float
+    gradient: Floats
+    gram: Floats
+    peaks: Floats  # each column's largest size, among the rows in G
+    longest: int  # the most entries in a row
+
+
+class Objective:
+    """Its variables are (K, columns) numbers: the intercept, and the features not excluded."""
+
+    def __init__(self, problem: Problem, weighing: Weighing, is_sparse: bool) -> None:
+        self.problem, self.weighing, terms, K = problem, weighing, problem.terms, problem.K
+        mean, norm = problem.columns.mean, problem.columns.norm
+        is_far = np.abs(mean) > (SPARSE_CENTERING if is_sparse else DENSE_CENTERING) * norm
+        self.centers = mean * is_far
+        self.features = features = np.flatnonzero(~terms.excluded)
+        self.first = int(problem.intercept)  # the slot of the first feature
+        self.slots = np.r_[: self.first, 1 + features].astype(np.intp)  # among a read's columns
+        self.shape, self.size = (K, len(self.slots)), K * len(self.slots)
+
+        norms = np.hypot(norm, mean - self.centers)[features]
+        block, zeros = Block(1, problem.intercept, False), np.zeros(len(features))
+        if len(features):  # of which the penalty reads only the norms
+            block.append_dense(np.ones((1, 1)), 0 * features, zeros, norms, True)
+        self.penalty = problem.penalty_on(block, self.slots - 1, True)
+        self.solver = QuadraticSolver(self.penalty)
+        # The size of an entry that is not 0, such as 1 for an indicator however rare.
+        sizes = norm / np.maximum(problem.columns.absolute_mean, 1e-300) * norm
+        self.entry_sizes = np.r_[1, sizes][self.slots]
+        sides = (terms.lower, -np.inf), (terms.upper, np.inf)
+        self.lower, self.upper = (
+            np.tile(
+                np.r_[edge, np.broadcast_to(edge if side is None else side, problem.n)][self.slots],
+                K,
+            )
+            for side, edge in sides
+        )
+
+    def evaluate(self, variables: list[Floats], ends: Indices) -> Fit[list[Point]]:
+        """In one read. The points up to each of the `ends` share a Gram matrix."""
+        points = np.zeros((len(variables), self.problem.K, 1 + self.problem.n))
+        points[:, :, self.slots] = np.reshape(variables, (len(variables), *self.shape))
+        sums = yield Request(self.weighing, self.centers, points, ends)
+        gradients = sums.gradients[:, :, self.slots].reshape(len(variables), self.size)
+        grams, peaks = list(map(self._assemble, sums.grams)), sums.peaks[:, self.slots]
+        groups = ends.searchsorted(np.arange(len(variables)), "right").tolist()
+        return [
+            Point(w, loss, np.ascontiguousarray(gradient), grams[k], peaks[k], sums.longest)
+            for w, loss, gradient, k in zip(
+                variables, sums.losses.tolist(), gradients, groups, strict=True
+            )
+        ]
+
+    def _assemble(self, triangles: Floats) -> Floats:
+        """G from the lower triangle for each pair of classes."""
+        if len(self.slots) < triangles.shape[1]:
+            triangles = triangles.take(self.slots, 1).take(self.slots, 2)
+        K, n = self.shape
+        pairs = np.where(np.tri(n, dtype=bool), triangles, triangles.swapaxes(1, 2))
+        if K == 1:
+            return np.ascontiguousarray(pairs[0])
+        gram = np.zeros((K, n, K, n))
+        for pair, k, other in zip(pairs, *np.tril_indices(K, -1), strict=True):
+            gram[k, :, other] = gram[other, :, k] = -pair
+            gram[k, :, k] += pair
+            gram[other, :, other] += pair
+        return gram.reshape(self.size, self.size)
+
+    def penalty_at(self, alpha: float, w: Floats) -> float:
+        """Infinite outside the bounds."""
+        self.penalty.alpha = alpha
+        if self.problem.terms.lower is not None and ((w < self.lower) | (w > self.upper)).any():
+            return np.inf
+        return self.penalty.evaluate(w)
+
+    def minimize_model(self, alpha: float, point: Point, start: Floats) -> Floats:
+        """The minimum of the penalty plus the loss's quadratic model at the point."""
+        x = start.copy()
+        self.solver.minimize(alpha, point.w, point.gradient, point.gram, x)
+        return x
+
+    def from_model(self, coef: Floats, intercept: Floats) -> Floats:
+        """Variables within the bounds, from coefficients (K, n) and intercepts (K,)."""
+        variables = np.column_stack((intercept, coef)).take(self.slots, 1).ravel()
+        variables = variables.clip(self.lower, self.upper).reshape(self.shape)
+        if self.first:
+            variables[:, 0] += (variables[:, 1:] * self.centers[self.features]).sum(axis=1)
+        return variables.ravel()
+
+    def to_model(self, variables: Floats) -> tuple[Floats, Floats]:
+        """Coefficients (B, K, features) and intercepts (B, K) from variables (B, size)."""
+        variables = variables.reshape(len(variables), *self.shape)
+        coefs = variables[:, :, self.first :]
+        if not self.first:
+            return coefs, np.zeros(variables.shape[:2])
+        intercepts = variables[:, :, 0] - (coefs * self.centers[self.features]).sum(axis=2)
+        if self.problem.K > 1:
+            intercepts -= intercepts.mean(axis=1, keepdims=True)
+        return coefs, intercepts

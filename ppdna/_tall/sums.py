@@ -1,0 +1,91 @@
+"""The later reads, which evaluate the loss at many points. The fits on one X share them."""
+
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._design.base import KERNEL_DTYPES, for_kernels
+from .._kernels import DenseTile, RowSums, RowTile, SparseTile
+from .._types import Floats, Indices
+from .bands import Band, Result, Weighing
+from .rows import Rows
+
+
+class Request(NamedTuple):
+    weighing: Weighing
+    centers: Floats
+    points: Floats  # (B, K, 1 + n): an intercept, and coefficients for the centred columns
+    ends: Indices  # of the groups of points that share a Gram matrix
+
+
+class Sums(NamedTuple):
+    """csrc/tall/row_sums.pyx describes the Gram matrices and the peaks, one for each group."""
+
+    losses: Floats
+    gradients: Floats  # in the shape of the points
+    grams: Floats
+    peaks: Floats
+    longest: int  # the most entries in a row
+
+
+# A fit yields each request and is sent its sums.
+Fit: TypeAlias = Generator[Request, Sums, Result]
+
+
+def run_together(fits: Sequence[Fit[Any]], rows: Rows) -> list[Any]:
+    """Their results. Each read serves all that have not ended."""
+    results, answers = [None] * len(fits), dict.fromkeys(range(len(fits)))
+    while True:
+        requests = {}
+        for k, answer in answers.items():
+            try:
+                requests[k] = fits[k].send(answer)  # type: ignore[arg-type]
+            except StopIteration as end:
+                results[k] = end.value
+        if not requests:
+            return results
+        answers = dict(zip(requests, rows.read(SumsReading(list(requests.values()))), strict=True))
+
+
+class SumsReading:
+    def __init__(self, requests: list[Request]) -> None:
+        self.requests = requests
+
+    def __call__(self, band: Band) -> list[Sums]:
+        return [_sums(band, request) for request in self.requests]
+
+    def merge(self, upper: list[Sums], lower: list[Sums]) -> list[Sums]:
+        return [
+            Sums(
+                a.losses + b.losses,
+                a.gradients + b.gradients,
+                a.grams + b.grams,
+                np.maximum(a.peaks, b.peaks),
+                max(a.longest, b.longest),
+            )
+            for a, b in zip(upper, lower, strict=True)
+        ]
+
+
+def _sums(band: Band, request: Request) -> Sums:
+    points = request.points
+    tile = _tile(band.X, request.centers, points.reshape(-1, points.shape[2]))
+    sums = RowSums(tile, points.shape[1], request.ends)
+    sums.add(band.codes, band.weighed(request.weighing), band.offset)
+    losses, grams, peaks = map(np.asarray, (sums.losses, sums.grams, sums.peaks))
+    return Sums(losses, tile.gradients().reshape(points.shape), grams, peaks, tile.longest)
+
+
+def _tile(X: Any, centers: Floats, coefs: Floats) -> RowTile:
+    centers = for_kernels(centers)
+    if sp.issparse(X):
+        parts = (X.data, np.float64), (X.indices, np.int32), (X.indptr, np.intp)
+        values, columns, starts = (for_kernels(*part) for part in parts)
+        return SparseTile(values, columns, starts, centers, coefs)
+    if X.dtype == np.float16 and X.flags.aligned:
+        X = X.view(np.uint16)  # the kernels take float16 as its bits
+    elif X.dtype not in KERNEL_DTYPES or not X.flags.aligned:
+        X = X.astype(np.float64)
+    return DenseTile(X, centers, coefs)
