@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validation as check
-from ._design import Design, as_design, warn_if_misaligned
+from ._design import Design, as_design, is_dask_collection, warn_if_misaligned
 from ._options import DEFAULT_OPTIONS, Options
 from ._penalties import StructuredPenalty
 from ._problem import Model, Problem, make_problem
@@ -312,7 +312,8 @@ def _tall_rows(
     elif settings.is_plain and options._is_tuned and is_tall(design, 1, n_alphas):
         rows = tall_rows(design, y, model.sample_weight, model.offset)
         if is_tall(design, rows.K, n_alphas):
-            warn_if_misaligned(X, y=y, sample_weight=model.sample_weight, offset=model.offset)
+            given = {"y": y, "sample_weight": model.sample_weight, "offset": model.offset}
+            warn_if_misaligned(X, **{k: v for k, v in given.items() if not is_dask_collection(v)})
             return rows
     raise GaveUp
 

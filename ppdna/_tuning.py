@@ -119,6 +119,6 @@ SAMPLE_TOL = 1e-4  # of the fits to it, which differ from the whole X's by more 
 NODE_RATIO = 2.2  # of alphas, between the nodes that are solved first
 NODE_GAIN = 1e-3  # the others join once a node's step promises less than this share
 GRAMS_PER_READ, GRAM_BYTES = 13, 2**28  # in the first read of all alphas; later ones have more
-LONGEST_STEP = 4.0  # in the margin of a typical entry, beyond which no quadratic model holds
+LONGEST_STEP, RADIUS_GROWTH = 4.0, 4.0  # in the margin of a typical entry; a model holds no further
 MOST_READS = 30  # at one alpha
 MOST_MODEL_STEPS, MODEL_RIDGE = 200, 1e-12  # of Newton's method on a quadratic model

@@ -116,8 +116,9 @@ cdef extern from "simd/simd.h" nogil:
 
         void tile_margins(idx, const double*, const double*, idx, double*) noexcept nogil
         void tile_peaks(idx, const double*, const double*, double*) noexcept nogil
-        void sparse_tile_margins(SparseRows, const double*, idx, double*) noexcept nogil
-        void sparse_tile_products(SparseRows, const double*, double*, idx) noexcept nogil
+        void sparse_tile_margins(SparseRows, const double*, double*) noexcept nogil
+        void sparse_tile_products(SparseRows, const double*, double*) noexcept nogil
+        void sparse_tile_grams(SparseRows, const double*, double*) noexcept nogil
         double tile_logistic(double*, const double*, const double*, double*, double*) noexcept nogil
         double tile_softmax(idx, double*, const double*, const double*, double*,
                             double*) noexcept nogil

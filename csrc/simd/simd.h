@@ -150,8 +150,9 @@ typedef struct {
 
     void (*tile_margins)(idx n, const double *tile, const double *coefs, idx count, double *z);
     void (*tile_peaks)(idx n, const double *tile, const double *mask, double *peaks);
-    void (*sparse_tile_margins)(SparseRows tile, const double *coefs, idx stride, double *z);
-    void (*sparse_tile_products)(SparseRows tile, const double *u, double *out, idx stride);
+    void (*sparse_tile_margins)(SparseRows tile, const double *coefs, double *z);
+    void (*sparse_tile_products)(SparseRows tile, const double *u, double *out);
+    void (*sparse_tile_grams)(SparseRows tile, const double *weights, double *out);
     double (*tile_logistic)(double *z, const double *b, const double *s, double *least,
                             double *most);
     double (*tile_softmax)(idx K, double *z, const double *label, const double *s, double *least,

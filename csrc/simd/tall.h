@@ -48,33 +48,64 @@ static void tile_peaks(idx n, const double *tile, const double *mask, double *pe
 
 enum { PANEL_PARTS = PANEL_WIDTH / LANES };
 
-/* z[b] = tile coefs[:, b], for b < PANEL_WIDTH. A row of coefs is `stride` long. */
-static void sparse_tile_margins(SparseRows tile, const double *coefs, idx stride, double *z)
+/* z[b] = tile coefs[:, b], for b < PANEL_WIDTH. */
+static void sparse_tile_margins(SparseRows tile, const double *coefs, double *z)
 {
     for (idx i = 0; i < TILE_ROWS; i++) {
         vec sums[PANEL_PARTS] = {0};
         double lanes[PANEL_WIDTH];
         for (idx at = tile.starts[i]; at < tile.starts[i + 1]; at++)
             for (int r = 0; r < PANEL_PARTS; r++)
-                sums[r] += tile.values[at] * load(coefs + tile.columns[at] * stride + r * LANES);
+                sums[r] +=
+                    tile.values[at] * load(coefs + tile.columns[at] * PANEL_WIDTH + r * LANES);
         memcpy(lanes, sums, sizeof lanes);
         for (int b = 0; b < PANEL_WIDTH; b++)
             z[b * TILE_ROWS + i] = lanes[b];
     }
 }
 
-/* out[:, b] += tile' u[b], for b < PANEL_WIDTH. */
-static void sparse_tile_products(SparseRows tile, const double *u, double *out, idx stride)
+/* out[j] += x_j lanes, for the entries of a row from `first` to before `end`. */
+INLINE void add_row(SparseRows tile, idx first, idx end, const vec *lanes, double *out)
 {
-    double panel[TILE_ROWS][PANEL_WIDTH];
+    for (idx at = first; at < end; at++) {
+        double *to = out + tile.columns[at] * PANEL_WIDTH, x = tile.values[at];
+        for (int r = 0; r < PANEL_PARTS; r++)
+            store(to + r * LANES, load(to + r * LANES) + x * lanes[r]);
+    }
+}
+
+INLINE void interleave_runs(const double *runs, double (*panel)[PANEL_WIDTH])
+{
     for (idx i = 0; i < TILE_ROWS; i++)
         for (int b = 0; b < PANEL_WIDTH; b++)
-            panel[i][b] = u[b * TILE_ROWS + i];
+            panel[i][b] = runs[b * TILE_ROWS + i];
+}
+
+/* out[:, b] += tile' u[b] */
+static void sparse_tile_products(SparseRows tile, const double *u, double *out)
+{
+    double panel[TILE_ROWS][PANEL_WIDTH];
+    interleave_runs(u, panel);
+    for (idx i = 0; i < TILE_ROWS; i++) {
+        vec lanes[PANEL_PARTS];
+        for (int r = 0; r < PANEL_PARTS; r++)
+            lanes[r] = load(panel[i] + r * LANES);
+        add_row(tile, tile.starts[i], tile.starts[i + 1], lanes, out);
+    }
+}
+
+/* out[:, b] += the lower triangle of tile' diag(weights[b]) tile, row after row. */
+static void sparse_tile_grams(SparseRows tile, const double *weights, double *out)
+{
+    double panel[TILE_ROWS][PANEL_WIDTH];
+    interleave_runs(weights, panel);
     for (idx i = 0; i < TILE_ROWS; i++)
-        for (idx at = tile.starts[i], end = tile.starts[i + 1]; at < end; at++) {
-            double *to = out + tile.columns[at] * stride, x = tile.values[at];
+        for (idx first = tile.starts[i], at = first; at < tile.starts[i + 1]; at++) {
+            vec lanes[PANEL_PARTS];
+            idx j = tile.columns[at];
             for (int r = 0; r < PANEL_PARTS; r++)
-                store(to + r * LANES, load(to + r * LANES) + x * load(panel[i] + r * LANES));
+                lanes[r] = tile.values[at] * load(panel[i] + r * LANES);
+            add_row(tile, first, at + 1, lanes, out + j * (j + 1) / 2 * PANEL_WIDTH);
         }
 }
 
@@ -83,20 +114,21 @@ static void sparse_tile_products(SparseRows tile, const double *u, double *out, 
 static double tile_logistic(double *z, const double *b, const double *s, double *least,
                             double *most)
 {
-    double t[TILE_ROWS], smaller[TILE_ROWS];
+    double t[TILE_ROWS], smaller[TILE_ROWS], loss = 0;
     EACH_ROW { /* one division gives e / (1 + e), and the t of log(1 + e) = 2 atanh(t) */
         Ratio e = exp_negative_ratio(-fabs(z[i]));
         double once = e.below + e.above, twice = e.below + once, shared = e.above / (once * twice);
         smaller[i] = shared * twice, t[i] = shared * once;
     }
-    EACH_ROW {
+#pragma omp simd reduction(+ : loss)
+    for (idx i = 0; i < TILE_ROWS; i++) {
         double margin = b[i] * z[i], rest = 1 - smaller[i], p = margin > 0 ? smaller[i] : rest;
         double curvature = smaller[i] * rest, lowest = least[i], highest = most[i];
-        t[i] = twice_atanh(t[i]) - MIN(margin, 0.0);
+        loss += s[i] * (twice_atanh(t[i]) - MIN(margin, 0.0));
         z[i] = -s[i] * b[i] * p;
         least[i] = MIN(curvature, lowest), most[i] = MAX(p, highest);
     }
-    return dot(TILE_ROWS, s, t);
+    return loss;
 }
 
 /* The same for K classes, where `least` has a run for each class and falls to its probability. */

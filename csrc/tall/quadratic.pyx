@@ -146,11 +146,17 @@ cdef class QuadraticSolver:
         simd.blend(self.size, 1, self.origin, length, self.direction, self.x)
         return self.envelope()
 
+    cdef double slope(self, double length, const double* image) noexcept nogil:
+        """Of the envelope along the direction d, which is (B d).(x - T(x)) for the image B d."""
+        self.along(length)
+        simd.blend(self.size, 1, self.x, -1, self.forward, self.spare)
+        return simd.dot(self.size, image, self.spare)
+
     cdef double search(self, double value) noexcept nogil:
         """Take the full step, or its projection, or else the best shorter one."""
         cdef idx n = self.size, _halving
         cdef double* image = self.spare + 2 * n
-        cdef double low = 0, high = 1, length, new
+        cdef double low = 0, high = 1, length, new, first, slope
         value += 16 * DBL_EPSILON * (fabs(value) + self.penalty.value(self.forward))
         copy(n, self.x, self.origin)
         new = self.along(1)
@@ -162,16 +168,13 @@ cdef class QuadraticSolver:
             if new < value:
                 return new
         self.multiply_by_b(self.direction, image)
-        for _halving in range(100):  # on the envelope's slope, which is (B d).(x - T(x))
+        first = self.slope(0, image)
+        for _halving in range(100):  # it may have to find a kink, to within sigma alpha
             length = (low + high) / 2 if low else high / 16
-            self.along(length)
-            simd.blend(n, 1, self.x, -1, self.forward, self.spare)
-            low, high = (length, high) if simd.dot(n, image, self.spare) < 0 else (low, length)
-            if high - low < 0.01 * high:
+            slope = self.slope(length, image)
+            if 0.1 * first <= slope <= 0 or high - low <= DBL_EPSILON * high:
                 break
-        if not self.along(high) <= value:
-            self.along(low)
-        copy(n, self.forward, self.x)  # T always lowers the envelope
+            low, high = (length, high) if slope < 0 else (low, length)
         return self.envelope()
 
     def dual_terms(self, const double[::1] x, const double[::1] v, double objective,

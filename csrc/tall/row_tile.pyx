@@ -14,25 +14,49 @@ import numpy as np
 
 
 cdef class RowTile:
-    """It holds the coefficients, a row for each vector, and adds up their `gradients`."""
+    """It holds the coefficient vectors, and adds up their gradients and some Gram matrices.
 
-    def __init__(self, const double[::1] centers):
+    Arrays over the tile's rows have a run for each vector, and room for whole panels of runs.
+    """
+
+    def __init__(self, const double[::1] centers, idx n_vectors, idx n_grams):
         self.centers, self.n, self.arena = centers, 1 + centers.shape[0], Arena()
+        self.n_vectors, self.n_grams = n_vectors, n_grams
+
+    def gradients(self):
+        """A row for each vector."""
+
+    def grams(self):
+        """A row for each matrix, with its lower triangle row after row."""
 
     cdef void load(self, const idx* rows, idx count) noexcept nogil:
         """Take these rows of X. The rest of the tile gets rows of zeros."""
 
     cdef void margins(self, idx first, idx count, double* z) noexcept nogil:
-        """Of so many vectors. It may write up to PANEL_WIDTH more runs."""
+        """Of so many vectors, from the first of a panel on."""
 
-    cdef void add_products(self, idx first, idx count, double* u) noexcept nogil:
-        """Add A'u to the gradients of those vectors. It may overwrite the further runs."""
+    cdef void add_products(self, idx first, idx count, const double* u) noexcept nogil:
+        """Add A'u to the gradients of those vectors."""
 
-    cdef void add_gram(self, const double* weights, double* out) noexcept nogil:
-        """Add A' diag(weights) A to the lower triangle of out. The upper one is undefined."""
+    cdef void add_grams(self, const double* weights) noexcept nogil:
+        """Add A' diag(weights) A to each matrix, for its run of the weights."""
 
     cdef void raise_peaks(self, const double* mask, double* peaks) noexcept nogil:
         """To each column's largest size among the rows whose mask is 1."""
+
+
+cdef as_array(double* values, idx n_rows, idx n_columns):
+    return np.asarray(<double[:n_rows, :n_columns]> values)
+
+
+cdef inline idx count_panels(idx n_vectors) noexcept nogil:
+    return (n_vectors + PANEL_WIDTH - 1) // PANEL_WIDTH
+
+
+cdef panels_of(double* values, idx n_vectors, idx length):
+    """A view of interleaved vectors, with the axes (panel, vector, entry)."""
+    flat = as_array(values, count_panels(n_vectors), length * PANEL_WIDTH)
+    return flat.reshape(-1, length, PANEL_WIDTH).swapaxes(1, 2)
 
 
 cdef void gather(const dense_element* X, idx row_stride, idx column_stride, const idx* rows,
@@ -56,11 +80,14 @@ cdef class DenseTile(RowTile):
     cdef double* weighted
     cdef const void** columns
 
-    def __init__(self, X, const double[::1] centers, coefs):
+    def __init__(self, X, const double[::1] centers, coefs, idx n_grams):
         cdef idx j
-        RowTile.__init__(self, centers)
+        RowTile.__init__(self, centers, len(coefs), n_grams)
         hold(self, X)
-        self.coefs, self.sums, self.longest = np.array(coefs), np.zeros(coefs.shape), self.n
+        self.longest, self.coefs = self.n, aligned(self.arena, coefs.size)
+        as_array(self.coefs, self.n_vectors, self.n)[:] = coefs
+        self.products = aligned(self.arena, coefs.size)
+        self.triangles = aligned(self.arena, n_grams * self.n * self.n)
         self.values = aligned(self.arena, self.n * TILE_ROWS)
         self.weighted = aligned(self.arena, 3 * TILE_ROWS)
         self.columns = <const void**> self.arena.take(self.n * sizeof(void*))
@@ -68,7 +95,11 @@ cdef class DenseTile(RowTile):
             self.columns[j] = self.values + j * TILE_ROWS
 
     def gradients(self):
-        return np.asarray(self.sums)
+        return as_array(self.products, self.n_vectors, self.n).copy()
+
+    def grams(self):
+        is_lower = np.tri(self.n, dtype=bool).ravel()
+        return as_array(self.triangles, self.n_grams, self.n * self.n).compress(is_lower, axis=1)
 
     cdef void load(self, const idx* rows, idx count) noexcept nogil:
         cdef idx down = self.row_stride, across = self.column_stride, n = self.n - 1, i
@@ -90,23 +121,26 @@ cdef class DenseTile(RowTile):
             gather(<const uint16_t*> self.X, down, across, rows, count, n, centers, out)
 
     cdef void margins(self, idx first, idx count, double* z) noexcept nogil:
-        simd.tile_margins(self.n, self.values, &self.coefs[first, 0], count, z)
+        simd.tile_margins(self.n, self.values, self.coefs + first * self.n, count, z)
 
-    cdef void add_products(self, idx first, idx count, double* u) noexcept nogil:
+    cdef void add_products(self, idx first, idx count, const double* u) noexcept nogil:
         simd.matrix[ELEMENT_FLOAT64].column_dots(0, TILE_ROWS, self.columns, self.n, u, count,
-                                                 TILE_ROWS, &self.sums[first, 0], self.n)
+                                                 TILE_ROWS, self.products + first * self.n, self.n)
 
-    cdef void add_gram(self, const double* weights, double* out) noexcept nogil:
-        cdef idx first = 0, count, b
-        while first < self.n:  # the loop takes three vectors at a time, and the first are shortest
-            count = (self.n - first - 1) % 3 + 1
-            for b in range(count):
-                simd.multiply(TILE_ROWS, weights, self.values + (first + b) * TILE_ROWS,
-                              self.weighted + b * TILE_ROWS)
-            simd.matrix[ELEMENT_FLOAT64].column_dots(
-                0, TILE_ROWS, self.columns, first + count, self.weighted, count, TILE_ROWS,
-                out + first * self.n, self.n)
-            first += count
+    cdef void add_grams(self, const double* weights) noexcept nogil:
+        cdef idx n = self.n, first, count, k, b
+        for k in range(self.n_grams):
+            first = 0
+            while first < n:  # the loop takes three vectors at a time, and the first are shortest
+                count = (n - first - 1) % 3 + 1
+                for b in range(count):
+                    simd.multiply(TILE_ROWS, weights + k * TILE_ROWS,
+                                  self.values + (first + b) * TILE_ROWS,
+                                  self.weighted + b * TILE_ROWS)
+                simd.matrix[ELEMENT_FLOAT64].column_dots(
+                    0, TILE_ROWS, self.columns, first + count, self.weighted, count, TILE_ROWS,
+                    self.triangles + (k * n + first) * n, n)
+                first += count
 
     cdef void raise_peaks(self, const double* mask, double* peaks) noexcept nogil:
         simd.tile_peaks(self.n, self.values, mask, peaks)
@@ -125,22 +159,29 @@ cdef class SparseTile(RowTile):
     cdef const double[::1] values
     cdef const int[::1] columns
     cdef const idx[::1] starts, centered
-    cdef idx n_vectors
+    cdef idx n_lower  # entries in a lower triangle
     cdef SparseRows tile
 
-    def __init__(self, values, columns, starts, const double[::1] centers, coefs):
-        RowTile.__init__(self, centers)
+    def __init__(self, values, columns, starts, const double[::1] centers, coefs, idx n_grams):
+        RowTile.__init__(self, centers, len(coefs), n_grams)
         self.values, self.columns, self.starts = values, columns, starts
         self.centered = np.append(np.flatnonzero(centers), self.n)  # which ends with no column
-        self.n_vectors = len(coefs)
-        self.coefs = np.ascontiguousarray(np.pad(coefs, ((0, PANEL_WIDTH), (0, 0))).T)
-        self.sums = np.zeros_like(self.coefs)
+        cdef idx n = self.n, n_padded = count_panels(self.n_vectors) * PANEL_WIDTH
+        self.n_lower = n * (n + 1) // 2
+        self.coefs = aligned(self.arena, n_padded * n)
+        self.products = aligned(self.arena, n_padded * n)
+        self.triangles = aligned(self.arena, count_panels(n_grams) * PANEL_WIDTH * self.n_lower)
+        padded = np.concatenate((coefs, np.zeros((n_padded - self.n_vectors, n))))
+        panels_of(self.coefs, self.n_vectors, n)[:] = padded.reshape(-1, PANEL_WIDTH, n)
         self.tile = SparseRows(self.arena.doubles(self.n * TILE_ROWS),
                                self.arena.indices(self.n * TILE_ROWS),
                                self.arena.indices(TILE_ROWS + 1))
 
     def gradients(self):
-        return np.ascontiguousarray(np.asarray(self.sums).T[:self.n_vectors])
+        return np.concatenate(panels_of(self.products, self.n_vectors, self.n))[:self.n_vectors]
+
+    def grams(self):
+        return np.concatenate(panels_of(self.triangles, self.n_grams, self.n_lower))[:self.n_grams]
 
     cdef void load(self, const idx* rows, idx count) noexcept nogil:
         cdef idx i, j, k, at, end, size = 0
@@ -160,30 +201,22 @@ cdef class SparseTile(RowTile):
             self.tile.starts[i] = size
 
     cdef void margins(self, idx first, idx count, double* z) noexcept nogil:
-        cdef idx b = 0
-        while b < count:
-            simd.sparse_tile_margins(self.tile, &self.coefs[0, first + b], self.coefs.shape[1],
-                                     z + b * TILE_ROWS)
-            b += PANEL_WIDTH
+        cdef idx k
+        for k in range(count_panels(count)):
+            simd.sparse_tile_margins(self.tile, self.coefs + (first + k * PANEL_WIDTH) * self.n,
+                                     z + k * PANEL_WIDTH * TILE_ROWS)
 
-    cdef void add_products(self, idx first, idx count, double* u) noexcept nogil:
-        cdef idx b = 0
-        clear((PANEL_WIDTH - 1 - (count - 1) % PANEL_WIDTH) * TILE_ROWS, u + count * TILE_ROWS)
-        while b < count:
-            simd.sparse_tile_products(self.tile, u + b * TILE_ROWS, &self.sums[0, first + b],
-                                      self.sums.shape[1])
-            b += PANEL_WIDTH
+    cdef void add_products(self, idx first, idx count, const double* u) noexcept nogil:
+        cdef idx k
+        for k in range(count_panels(count)):
+            simd.sparse_tile_products(self.tile, u + k * PANEL_WIDTH * TILE_ROWS,
+                                      self.products + (first + k * PANEL_WIDTH) * self.n)
 
-    cdef void add_gram(self, const double* weights, double* out) noexcept nogil:
-        cdef SparseRows tile = self.tile
-        cdef double* row
-        cdef double x
-        cdef idx i, at, other
-        for i in range(TILE_ROWS):
-            for at in range(tile.starts[i], tile.starts[i + 1]):
-                row, x = out + tile.columns[at] * self.n, weights[i] * tile.values[at]
-                for other in range(tile.starts[i], at + 1):
-                    row[tile.columns[other]] += x * tile.values[other]
+    cdef void add_grams(self, const double* weights) noexcept nogil:
+        cdef idx k
+        for k in range(count_panels(self.n_grams)):
+            simd.sparse_tile_grams(self.tile, weights + k * PANEL_WIDTH * TILE_ROWS,
+                                   self.triangles + k * PANEL_WIDTH * self.n_lower)
 
     cdef void raise_peaks(self, const double* mask, double* peaks) noexcept nogil:
         cdef SparseRows tile = self.tile

@@ -117,7 +117,7 @@ class SparseDesign(Design):
         _kernels.sparse_moments(self.values, self.rows, self.starts, weights, probe, sums)
         # The variance of a column that is far from 0 cancels, unless it is taken about a pivot.
         with np.errstate(all="ignore"):
-            cancelling = np.flatnonzero(sums[0] * sums[0] > 0.99 * sums[1])
+            cancelling = np.flatnonzero(sums[0] * sums[0] > 0.99 * weights.sum() * sums[1])
         for j in cancelling.tolist():
             column = np.zeros((self.shape[0], 1))
             column[self.rows[self.starts[j] : self.starts[j + 1]], 0] = self.column(j)
@@ -156,7 +156,8 @@ class SparseDesign(Design):
 
     def matrix(self) -> sp.csc_array:
         """What the kernels read: checked, and with no repeated entries."""
-        stored = (self.values[: self.nnz], self.rows[: self.nnz], self.starts)
+        starts = self.starts.astype(np.int32) if self.nnz < 2**31 else self.starts  # or rows widen
+        stored = (self.values[: self.nnz], self.rows[: self.nnz], starts)
         return sp.csc_array(stored, self.shape)
 
     def column(self, j: int) -> Any:

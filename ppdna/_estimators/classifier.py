@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_expit, log_softmax
 
-from .._design import Described, warn_if_misaligned
+from .._design import Described, is_dask_collection, warn_if_misaligned
 from .._design.base import Variants
 from .._design.frames import Frame
 from .._prediction import (
@@ -249,7 +249,7 @@ class LinearClassifier(sk.ClassifierMixin, sk.BaseEstimator):
         if fitted is None and is_unnamed and n == getattr(self, "n_features_in_", n):
             return
         # scikit-learn has the error that its users expect, but does not find every frame's names.
-        if isinstance(X, Described):
+        if isinstance(X, Described) or is_dask_collection(X):
             check_feature_names(names, fitted)
         X = with_known_shape(X, samples.shape)
         sk.validate_data(self, X, reset=False, skip_check_array=True)

@@ -59,7 +59,7 @@ class _HeldOut:
 
     def place_bins(self, sample: Band) -> None:
         """Equal ones, over the margins that the sample has between its outer 0.1%."""
-        sample = sample.take(slice(0, None, 1 + len(sample.codes) // 4000))
+        sample = sample.take(np.arange(0, len(sample.codes), 1 + len(sample.codes) // 4000))
         margins = (self._margins(sample, fold) for fold in range(len(self.coefs)))
         low, high = np.stack([np.quantile(z, [0.001, 0.999], axis=1) for z in margins], axis=1)
         self.low, self.width = low, np.maximum(high - low, 1e-12) / (N_BINS - 2)

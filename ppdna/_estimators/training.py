@@ -135,7 +135,7 @@ class TrainingSet:
         self.weights = self.sample_weight
         self.factors = np.ones(len(self.classes))  # on the weight of each class
         if class_weight is not None:
-            totals = np.bincount(self.codes, self.sample_weight)
+            totals = np.bincount(self.codes, self.sample_weight).astype(np.float64)
             self.factors = class_factors(class_weight, self.classes, totals)
             self.weights = self.factors[self.codes] * (1 if self.weights is None else self.weights)
         warn_if_misaligned(X, y=y, sample_weight=sample_weight, offset=offset)

@@ -136,7 +136,8 @@ def measure(specifications: Sequence[Specification]) -> list[Problem]:
 
 def problem_of(given: Specification, constant: ConstantModel, columns: ColumnStatistics) -> Problem:
     parts = given.response, constant, columns, _penalty_terms(given, columns), given.structure
-    return Problem(given.design, *given.design.shape, given.response.K, given.intercept, *parts)
+    m, n = given.design.shape
+    return Problem(given.design, m, n, given.response.K, given.intercept, *parts)
 
 
 def make_problem(

@@ -34,7 +34,8 @@ class Band(NamedTuple):
 
     def take(self, rows: slice | Indices) -> "Band":
         top = self.top + rows.start if isinstance(rows, slice) else self.top
-        return Band._make((top, *(None if part is None else part[rows] for part in self[1:])))
+        others = (None if part is None else part[rows] for part in self[2:])
+        return Band._make((top, _rows_of(self.X, rows), *others))
 
     def weighed(self, weighing: Weighing) -> Floats:
         weights = weighing.factors.take(self.codes)
@@ -43,6 +44,16 @@ class Band(NamedTuple):
         if self.train is not None and weighing.fold is not None:
             weights *= self.train[:, weighing.fold]
         return weights
+
+
+def _rows_of(X: Any, rows: slice | Indices) -> Any:
+    """SciPy would copy a slice, while it holds the GIL."""
+    if not (sp.issparse(X) and isinstance(rows, slice)):
+        return X[rows]
+    starts = X.indptr[rows.start : rows.stop + 1]
+    view, entries = sp.csr_array((len(starts) - 1, X.shape[1])), slice(starts[0], starts[-1])
+    view.data, view.indices, view.indptr = X.data[entries], X.indices[entries], starts - starts[0]
+    return view
 
 
 def joined(bands: list[Band]) -> Band:

@@ -67,7 +67,10 @@ def _cut(name: str, value: Any, heights: tuple[int, ...]) -> list[Any]:
     if not is_dask_collection(value):
         ends = pairwise(np.cumsum((0, *heights)))
         return [value[top:bottom] if np.ndim(value) else value for top, bottom in ends]
-    array = value.to_dask_array() if hasattr(value, "to_dask_array") else value
+    array = value
+    if hasattr(value, "to_dask_array"):  # which would warn of a type that NumPy lacks
+        is_plain = value.ndim == 2 or isinstance(value.dtype, np.dtype)
+        array = value.values if is_plain else value.map_partitions(np.asarray, meta=np.empty(0, "O"))
     if getattr(array, "ndim", 0) not in (1, 2):
         raise ValueError(f"{name} must be a Dask array or series with an entry for each row of X")
     if np.isnan(array.shape).any():
@@ -129,6 +132,7 @@ class _Task:
 
 def _join(chunks: tuple[Any, ...]) -> Any:
     """Side by side."""
+    chunks = tuple(each for each in chunks if each.shape[1])
     if not any(map(sp.issparse, chunks)):
         return check.as_numbers("X", chunks[0] if len(chunks) == 1 else np.hstack(chunks))
     parts = [

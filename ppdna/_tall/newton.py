@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._solver.settings import Settings
-from .._types import Floats, Indices, Status
+from .._types import Floats, Status
 from .objective import Objective, Point
 from .proof import prove_gap, rounding
 from .sums import Fit
@@ -29,7 +29,8 @@ class Iterate:
     best: Point
     status: Status | None = None  # once it has ended
     value = gain = math.inf  # the objective, and what the whole step takes off it at first order
-    gap, length, n_reads, is_near = 1.0, 1.0, 0, False
+    gap, length, n_reads, is_near, may_stretch = 1.0, 1.0, 0, False, True
+    radius = tuning.LONGEST_STEP  # of a trust region, which grows while it holds steps back
 
     def __init__(self, objective: Objective, alpha: float, start: Floats, settings: Settings):
         self.objective, self.alpha, self.trial, self.settings = objective, alpha, start, settings
@@ -61,25 +62,35 @@ class Iterate:
         self.gap, step = prove_gap(objective, alpha, point, self.target), self.target - point.w
         self.gain = value - point.loss - objective.penalty_at(alpha, self.target)
         self.gain -= float(point.gradient @ step)
-        sizes = np.minimum(point.peaks, objective.entry_sizes)
-        longest = float((np.abs(step).reshape(objective.shape) * sizes).max())
+        longest = float((objective.by_column(step) * objective.entry_sizes.clip(max=point.peaks)).max())
         self.is_near = self.gain <= tuning.NODE_GAIN * value and longest <= 1
         if not math.isfinite(longest) or (was_level and longest < 1e-3 and self.gap > old_gap / 2):
             self.status = "stalled"
-        self._try(tuning.LONGEST_STEP / max(longest, tuning.LONGEST_STEP))
+        self._try(self.radius / max(longest, self.radius))
+        if longest > self.radius:
+            self.radius *= tuning.RADIUS_GROWTH
+        elif self.gap == 1 and self.gain <= self.settings.tol * value and self.may_stretch:
+            self.trial = objective.clip(point.w + _stretched(objective, point, step))
 
     def _backtrack(self, value: float) -> None:
         """To the minimum of the parabola with the first slope, and the values at both ends."""
         fall = max(self.gain * self.length, 0)
-        self.is_near = False
+        self.is_near, self.may_stretch, self.radius = False, False, tuning.LONGEST_STEP
         self._try(self.length * min(max(fall / (2 * (value - self.value + fall)), 0.01), 0.5))
 
     def _try(self, length: float) -> None:
         w, self.length, self.trial = self.best.w, length, self.target
         if length < 1:
-            self.trial = (w + length * (self.target - w)).clip(
-                self.objective.lower, self.objective.upper
-            )
+            self.trial = self.objective.clip(w + length * (self.target - w))
+
+
+def _stretched(objective: Objective, point: Point, step: Floats) -> Floats:
+    """For an outlier that has all of its column's curvature, and is to lose a share t of its
+    probability, Newton's step moves the margin by t. But it must move by -log(1 - t)."""
+    t = point.peaks * objective.by_column(step)
+    grows = (step * point.w).reshape(objective.shape).sum(axis=0) > 0
+    factors = np.where(grows & (0.8 < t) & (t < 1.01), -np.log(np.maximum(1 - t, 1e-6)) / t, 1)
+    return (factors * step.reshape(objective.shape)).ravel()
 
 
 def choose_nodes(alphas: Floats) -> list[int]:
@@ -111,8 +122,8 @@ def solve_alphas(alphas: Floats, nodes: dict[int, Iterate], gives_up: bool) -> F
 def advance(groups: Sequence[Sequence[Iterate]]) -> Fit[None]:
     """One read, and a step of each iterate."""
     iterates = [each for group in groups for each in group]
-    ends: Indices = np.cumsum([len(group) for group in groups], dtype=np.intp)
-    points = yield from iterates[0].objective.evaluate([each.trial for each in iterates], ends)
+    numbers = np.arange(len(groups)).repeat([len(group) for group in groups])
+    points = yield from iterates[0].objective.evaluate([each.trial for each in iterates], numbers)
     with np.errstate(all="ignore"):
         for iterate, point in zip(iterates, points, strict=True):
             iterate.receive(point)
@@ -144,6 +155,6 @@ def _between(left: Iterate, right: Iterate, alphas: Floats) -> list[Iterate]:
             model = a._replace(w=a.w + t * (b.w - a.w), gradient=gradient, gram=gram)
             start = objective.minimize_model(alpha, model, start) if t else left.trial
             if not (left.is_near and right.is_near and np.isfinite(start).all()):
-                start = model.w.clip(objective.lower, objective.upper)
+                start = objective.clip(model.w)
             iterates.append(Iterate(objective, alpha, start, left.settings))
     return iterates

@@ -37,6 +37,9 @@ class Objective:
         self.first = int(problem.intercept)  # the slot of the first feature
         self.slots = np.r_[: self.first, 1 + features].astype(np.intp)  # among a read's columns
         self.shape, self.size = (K, len(self.slots)), K * len(self.slots)
+        # Where each entry of a Gram matrix on those slots is, in a read's lower triangle.
+        row = np.maximum.outer(self.slots, self.slots)
+        self.places = row * (row + 1) // 2 + np.minimum.outer(self.slots, self.slots)
 
         norms = np.hypot(norm, mean - self.centers)[features]
         block, zeros = Block(1, problem.intercept, False), np.zeros(len(features))
@@ -47,23 +50,19 @@ class Objective:
         # The size of an entry that is not 0, such as 1 for an indicator however rare.
         sizes = norm / np.maximum(problem.columns.absolute_mean, 1e-300) * norm
         self.entry_sizes = np.r_[1, sizes][self.slots]
-        sides = (terms.lower, -np.inf), (terms.upper, np.inf)
-        self.lower, self.upper = (
-            np.tile(
-                np.r_[edge, np.broadcast_to(edge if side is None else side, problem.n)][self.slots],
-                K,
-            )
-            for side, edge in sides
-        )
+        self.bounds = [
+            np.tile(np.r_[edge, side][self.slots], K)
+            for edge, side in ((-np.inf, terms.lower), (np.inf, terms.upper))
+            if side is not None
+        ]
 
-    def evaluate(self, variables: list[Floats], ends: Indices) -> Fit[list[Point]]:
-        """In one read. The points up to each of the `ends` share a Gram matrix."""
+    def evaluate(self, variables: list[Floats], groups: Indices) -> Fit[list[Point]]:
+        """In one read. The points of a group share a Gram matrix."""
         points = np.zeros((len(variables), self.problem.K, 1 + self.problem.n))
         points[:, :, self.slots] = np.reshape(variables, (len(variables), *self.shape))
-        sums = yield Request(self.weighing, self.centers, points, ends)
+        sums = yield Request(self.weighing, self.centers, points, groups)
         gradients = sums.gradients[:, :, self.slots].reshape(len(variables), self.size)
         grams, peaks = list(map(self._assemble, sums.grams)), sums.peaks[:, self.slots]
-        groups = ends.searchsorted(np.arange(len(variables)), "right").tolist()
         return [
             Point(w, loss, np.ascontiguousarray(gradient), grams[k], peaks[k], sums.longest)
             for w, loss, gradient, k in zip(
@@ -73,12 +72,9 @@ class Objective:
 
     def _assemble(self, triangles: Floats) -> Floats:
         """G from the lower triangle for each pair of classes."""
-        if len(self.slots) < triangles.shape[1]:
-            triangles = triangles.take(self.slots, 1).take(self.slots, 2)
-        K, n = self.shape
-        pairs = np.where(np.tri(n, dtype=bool), triangles, triangles.swapaxes(1, 2))
+        (K, n), pairs = self.shape, triangles.take(self.places, axis=1)
         if K == 1:
-            return np.ascontiguousarray(pairs[0])
+            return pairs[0]
         gram = np.zeros((K, n, K, n))
         for pair, k, other in zip(pairs, *np.tril_indices(K, -1), strict=True):
             gram[k, :, other] = gram[other, :, k] = -pair
@@ -89,9 +85,16 @@ class Objective:
     def penalty_at(self, alpha: float, w: Floats) -> float:
         """Infinite outside the bounds."""
         self.penalty.alpha = alpha
-        if self.problem.terms.lower is not None and ((w < self.lower) | (w > self.upper)).any():
+        if self.bounds and (self.clip(w) != w).any():
             return np.inf
         return self.penalty.evaluate(w)
+
+    def clip(self, w: Floats) -> Floats:
+        return w.clip(*self.bounds) if self.bounds else w
+
+    def by_column(self, step: Floats) -> Floats:
+        """The size of a step in each column. The softmax sees only differences between classes."""
+        return np.abs(step) if self.problem.K == 1 else np.ptp(step.reshape(self.shape), axis=0)
 
     def minimize_model(self, alpha: float, point: Point, start: Floats) -> Floats:
         """The minimum of the penalty plus the loss's quadratic model at the point."""
@@ -102,7 +105,7 @@ class Objective:
     def from_model(self, coef: Floats, intercept: Floats) -> Floats:
         """Variables within the bounds, from coefficients (K, n) and intercepts (K,)."""
         variables = np.column_stack((intercept, coef)).take(self.slots, 1).ravel()
-        variables = variables.clip(self.lower, self.upper).reshape(self.shape)
+        variables = self.clip(variables).reshape(self.shape)
         if self.first:
             variables[:, 0] += (variables[:, 1:] * self.centers[self.features]).sum(axis=1)
         return variables.ravel()

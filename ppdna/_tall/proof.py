@@ -13,12 +13,13 @@ import math
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Indices
 from .objective import Objective, Point
 
 EPSILON = float(np.finfo(np.float64).eps)
 # Below this r every probability of u' is clearly positive, which rules out separation as well.
 LARGEST_MOVE = 0.5
+MOST_PROJECTIONS = 3  # of the step, for what the rounding of x leaves in the free products
 
 
 def rounding(objective: Objective) -> float:
@@ -29,40 +30,45 @@ def rounding(objective: Objective) -> float:
 def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> float:
     """A bound on the relative distance of point.w from the optimum, by the step to x."""
     value, step = point.loss + objective.penalty_at(alpha, point.w), x - point.w
-    move = _largest_move(objective, point, step)
-    if not (move <= LARGEST_MOVE and 0 < value < math.inf):
+    if not (_largest_move(objective, point, step) <= LARGEST_MOVE and 0 < value < math.inf):
         return 1.0
-    change = np.einsum("ij,j", point.gram, step)
-    products, equalities = point.gradient + change, np.empty(len(x), dtype=np.intp)
-    scale, conjugate, free_product, count = objective.solver.dual_terms(
-        x, products, value, equalities
-    )
-    # A product that must be 0 may be as large as the worst rounding of its terms. The sum of their
-    # sizes is at least G_jj over the column's peak.
-    free = equalities[:count]
-    allowed = EPSILON * (64 + objective.problem.m / 2) * point.gram[free, free]
-    if not (np.abs(products[free]) * point.peaks.take(free, mode="wrap") <= allowed).all():
+    free = np.empty(len(x), dtype=np.intp)  # the variables whose product must be 0
+    for _ in range(MOST_PROJECTIONS):
+        change = np.einsum("ij,j", point.gram, step)
+        products = point.gradient + change
+        scale, conjugate, free_product, count = objective.solver.dual_terms(x, products, value, free)
+        if _are_rounding(objective, point, free[:count], products):
+            break
+        step[free[:count]] -= _least_squares(point.gram, free[:count], products)
+    else:
         return 1.0
-    if (products[free] != 0)[allowed == 0].any():
-        return 1.0
-    product = float(products @ point.w)
+    move, product = _largest_move(objective, point, step), float(products @ point.w)
     dual = point.loss - product - (1 + move) / 2 * abs(float(step @ change))
     # As h* is convex and h*(0) = 0, a dual point that is scaled keeps that share of its value.
-    bound = (
-        scale * (dual - abs(free_product))
-        - conjugate
-        - rounding(objective) * (value + abs(product))
-    )
-    if not bound > 0:
+    bound = scale * (dual - abs(free_product)) - conjugate
+    bound -= rounding(objective) * (value + abs(product))
+    if not (bound > 0 and move <= LARGEST_MOVE):
         return 1.0
     return _widened(objective, point, max(1 - bound / value, rounding(objective)))
 
 
+def _are_rounding(objective: Objective, point: Point, free: Indices, products: Floats) -> bool:
+    """Whether each is below the worst rounding of its terms, whose sizes sum to G_jj / peak_j or more."""
+    sizes = point.gram[free, free] / np.maximum(point.peaks.take(free, mode="wrap"), 1e-300)
+    return bool((np.abs(products[free]) <= EPSILON * (64 + objective.problem.m / 2) * sizes).all())
+
+
+def _least_squares(gram: Floats, free: Indices, products: Floats) -> Floats:
+    scales = 1 / np.sqrt(np.maximum(gram[free, free], 1e-300))
+    scaled, right = scales[:, None] * gram[np.ix_(free, free)] * scales, scales * products[free]
+    if not (np.isfinite(scaled).all() and np.isfinite(right).all()):
+        return right
+    return scales * np.linalg.lstsq(scaled, right, rcond=1e-13)[0]
+
+
 def _largest_move(objective: Objective, point: Point, step: Floats) -> float:
     """A bound on how far the step moves a margin, or moves two of a row's margins apart."""
-    by_class = step.reshape(objective.shape)
-    moves = point.peaks * (np.abs(step) if len(by_class) == 1 else np.ptp(by_class, axis=0))
-    return float(np.sort(moves)[-point.longest :].sum())
+    return float(np.sort(point.peaks * objective.by_column(step))[-point.longest :].sum())
 
 
 def _widened(objective: Objective, point: Point, gap: float) -> float:

@@ -41,8 +41,9 @@ class StatisticsReading:
             design = local_design(band.X)
             design.feature_names = self.names
             raise unusable_column(design, j)
-        n_classes = self.residuals.shape[1]
-        totals = np.array([np.bincount(band.codes, each, n_classes) for each in weights])
+        # Not by bincount, whose rounding adds up where all weights are equal.
+        members = band.codes == np.arange(self.residuals.shape[1])[:, None]
+        totals = np.array([(members * each).sum(axis=1) for each in weights])
         # A band keeps room for the outliers of every column, however small its share of the rows.
         size = max(self.size * len(first) // self.m, min(6 * self.order, self.size))
         return Statistics(summaries, totals, [thinned(band, self.weighings[0], size)])

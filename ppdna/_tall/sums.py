@@ -17,7 +17,7 @@ class Request(NamedTuple):
     weighing: Weighing
     centers: Floats
     points: Floats  # (B, K, 1 + n): an intercept, and coefficients for the centred columns
-    ends: Indices  # of the groups of points that share a Gram matrix
+    groups: Indices  # of each point, ascending from 0. A group shares a Gram matrix
 
 
 class Sums(NamedTuple):
@@ -25,7 +25,7 @@ class Sums(NamedTuple):
 
     losses: Floats
     gradients: Floats  # in the shape of the points
-    grams: Floats
+    grams: Floats  # (groups, pairs of classes, entries of a lower triangle)
     peaks: Floats
     longest: int  # the most entries in a row
 
@@ -70,22 +70,24 @@ class SumsReading:
 
 
 def _sums(band: Band, request: Request) -> Sums:
-    points = request.points
-    tile = _tile(band.X, request.centers, points.reshape(-1, points.shape[2]))
-    sums = RowSums(tile, points.shape[1], request.ends)
+    points, n_groups, K = request.points, request.groups[-1] + 1, request.points.shape[1]
+    n_pairs = max(K * (K - 1) // 2, 1)
+    tile = _tile(band.X, request.centers, np.concatenate(points), n_groups * n_pairs)
+    sums = RowSums(tile, K, for_kernels(request.groups))
     sums.add(band.codes, band.weighed(request.weighing), band.offset)
-    losses, grams, peaks = map(np.asarray, (sums.losses, sums.grams, sums.peaks))
-    return Sums(losses, tile.gradients().reshape(points.shape), grams, peaks, tile.longest)
+    gradients, grams = tile.gradients(), tile.grams().reshape(n_groups, n_pairs, -1)
+    losses, peaks = np.asarray(sums.losses), np.asarray(sums.peaks)
+    return Sums(losses, gradients.reshape(points.shape), grams, peaks, tile.longest)
 
 
-def _tile(X: Any, centers: Floats, coefs: Floats) -> RowTile:
+def _tile(X: Any, centers: Floats, coefs: Floats, n_grams: int) -> RowTile:
     centers = for_kernels(centers)
     if sp.issparse(X):
         parts = (X.data, np.float64), (X.indices, np.int32), (X.indptr, np.intp)
         values, columns, starts = (for_kernels(*part) for part in parts)
-        return SparseTile(values, columns, starts, centers, coefs)
+        return SparseTile(values, columns, starts, centers, coefs, n_grams)
     if X.dtype == np.float16 and X.flags.aligned:
         X = X.view(np.uint16)  # the kernels take float16 as its bits
     elif X.dtype not in KERNEL_DTYPES or not X.flags.aligned:
         X = X.astype(np.float64)
-    return DenseTile(X, centers, coefs)
+    return DenseTile(X, centers, coefs, n_grams)
