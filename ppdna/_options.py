@@ -73,6 +73,8 @@ class Options:
     def paper(cls, **changes: Any) -> "Options":
         """The paper's constants, first index set and R_kkt stop.
 
+        This is ``Options(variant="paper", stop="kkt")``.
+
         Parameters
         ----------
         **changes

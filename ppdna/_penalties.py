@@ -140,6 +140,14 @@ class GroupLasso(StructuredPenalty):
         0 or more for every group. By default the root of the group's number of features.
     l1_share : float
         From 0 to 1. Above 0, features can also be left out within a group.
+
+    Notes
+    -----
+    A label may be text, a number, a date or a time. Labels in a pandas Series are matched to a
+    frame's columns as penalty factors are. A weight of 0 leaves a group to the L1 share alone, and
+    so unpenalized if that is 0.
+
+    Like the other penalties, this cannot be changed, and has its arguments as read-only attributes.
     """
 
     __module__ = "ppdna"

@@ -65,6 +65,25 @@ class LogisticRegression(LinearClassifier, sk.AutoRequestMixin):
         The solver that scikit-learn would have used.
     classes_, n_iter_, n_features_in_, feature_names_in_
         As in scikit-learn.
+
+    Notes
+    -----
+    docs/migrating.md has the main differences from scikit-learn. These smaller ones hold for both
+    classes:
+
+    - scikit-learn's parameters are accepted, "deprecated" values included, except `multi_class`.
+      The older ones keep their older defaults. A subclass must not use the name `alpha` for
+      something else.
+    - This class warns if `penalty` discards an `alpha`, a `C` or an `l1_ratio` that you set.
+    - `warm_start` works under every `solver`.
+    - Separable classes with no penalty give a warning that no finite optimum exists.
+    - A negative weight is a `ValueError`.
+    - Labels may be of object dtype, or two numbers such as 0.5 and 1.5.
+    - With no intercept, `intercept_` is an array of zeros, where liblinear gives the number 0.
+    - Memory maps and Dask arrays are never loaded whole, and float32 is read in place. Text such as
+      "0" in X is converted, as in scikit-learn.
+    - The prediction methods take `offset`. This class's `fit` takes no metadata but
+      `sample_weight`.
     """
 
     _parses_text = True
@@ -180,6 +199,37 @@ class LogisticRegressionCV(LinearClassifier, sk.AutoRequestMixin):
         As in scikit-learn, in the shapes that `use_legacy_attributes` chooses.
     coef_, intercept_, solver_, classes_, n_features_in_, feature_names_in_
         As in `LogisticRegression`.
+
+    Notes
+    -----
+    Giving `alphas` changes these things, of which `use_legacy_attributes` overrules the first four:
+
+    | | with `alphas` | without |
+    |---|---|---|
+    | `scores_`, `coefs_paths_` | arrays by fold, ratio and alpha | dicts by class |
+    | `n_iter_` | an array by fold, ratio and alpha | it has a first axis of length 1 |
+    | `C_`, `l1_ratio_` | numbers | an entry for each row of `coef_` |
+    | `l1_ratios_`, if none were given | the ratio that was used | ``[None]`` |
+    | `class_weight` | weights the fits and the scores | weights only the fits |
+    | the positive class of "average_precision" | the last | the label 1, or else the last |
+
+    `alpha_` is a number unless ``use_legacy_attributes=True``. These differences from scikit-learn
+    remain either way:
+
+    - `Cs` is used if it is not at its default of 10. `alphas` must then be left out, or be 10.
+    - With ``refit=False``, the folds' choices are averaged as alphas if the grid is `alphas`, and
+      as Cs if it is `Cs`, and the other attribute is the reciprocal. With the default grid,
+      `alpha_` and `C_` are each their own mean.
+    - `l1_ratio_` is always the ratio that was used, where scikit-learn 1.9 can have None or 0.
+    - A fold whose training rows lack a class is fitted, with a warning.
+    - A fold with no defined score, or a C that lacks one in some fold, is left out with a warning.
+      With ``refit=False``, each fold chooses among the Cs that it could score.
+    - `score` takes the same positive class as the folds. For "f1", "precision", "recall" and
+      "jaccard", scikit-learn's `score` takes the label 1, and its folds the last class.
+    - "neg_log_loss" does not clip tiny probabilities.
+    - A scorer keeps any `labels` or `pos_label`, and sees the labels of y, which 1.10 encodes as 0,
+      1 and so on. Its estimator has `coef_`, `intercept_`, `classes_` and the prediction methods,
+      but no `alpha` or `C`.
     """
 
     _parses_text = True

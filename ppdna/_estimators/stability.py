@@ -63,6 +63,21 @@ class StabilitySelection(sk.SelectorMixin, sk.BaseEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n,)
         Only if X had text for all its column names.
+
+    Notes
+    -----
+    - As in any scikit-learn selector, `get_support` and `get_feature_names_out` give the selection,
+      and it can be a step of a pipeline.
+    - X is anything that the estimator takes, and its rows are not copied. A column of a table
+      counts once, and is selected if any of its indicators is.
+    - Each half has half of each class's rows, rounded down, so a class with one row is left out,
+      with a warning. A row keeps its whole weight, so a weight of 2 is not a repeated row.
+    - Alpha falls by 5% at a time, as far as the default grid does. A half selects the features of
+      its last solution before one with too many, so it may select fewer than `n_features`.
+    - To save time, most paths begin shortly before the alpha at which those of the first pair
+      ended, and begin again from the top if that is too late.
+    - The bound holds for any `n_pairs`. It is the more cautious of Shah and Samworth's bounds, and
+      assumes nothing about the distribution of the frequencies. docs/estimators.md has its limits.
     """
 
     __module__ = "ppdna"

@@ -44,6 +44,62 @@ class Genotypes(Described):
     variants : ndarray of records
         With the fields "chromosome", "id", "centimorgans", "position", "counted_allele" and
         "other_allele". `pandas.DataFrame` takes either array.
+
+    Notes
+    -----
+    **Names.** An id that is "." or repeated gains the chromosome, position and other allele. A
+    Series of penalty factors or groups may be indexed by feature name or by variant id.
+
+    **Views.** Two lists give every row of the one with every column of the other. A pass skips the
+    variants out of view, and gathers the rows in view a few megabytes at a time. A pickle holds
+    only paths and positions. Once a file is rewritten, using the old object is an error, and a
+    stored view does not open if the ids have changed.
+
+    **Predicting for other files.** Only the variants in use are read, from any split into files.
+
+    - A variant is found by its id, unless that was "." or repeated in the fit, and then by its
+      chromosome and position. If its id occurs twice, the fit's position decides.
+    - "chr1" matches "1", "23" matches "X", and alleles match in either case. An allele written as
+      "0" or "." matches if the other one does.
+    - The share in the warning of unmatched variants comes from the fit's weights and variances, and
+      ignores linkage disequilibrium. For a path or several classes it is the largest.
+    - A covariate that the model uses must be there. Those without names are matched by order, if
+      both matrices have as many.
+    - A model that 0.2.0 stored, or an X with no `Genotypes` in it, needs the fit's columns in
+      order.
+
+    **Missing calls.** The mean ignores sample weights, and the folds of a cross-validation share
+    it. In these cases a prediction takes the mean in the new X instead, with a warning: the model
+    was stored by 0.2.0 or fitted on an array, a coefficient was set by hand for a variant that the
+    fit did not use, or the new X comes from `to_dask`. After `to_sklearn`, filling missing calls is
+    up to you.
+
+    **Phenotypes.** PLINK writes 1 for a control and 2 for a case. A fit takes 0, 1 and 2 as three
+    classes without a warning, unless they are the .fam's own column.
+
+    **PLINK 2's files.** Pgenlib has no wheels for Windows.
+
+    - A value is the dosage if there is one, and otherwise the call. Phase is ignored. The columns
+      being solved take a quarter of a byte for each call, or 4 or 8 bytes with dosages.
+    - A variant with several ALT alleles is one column that counts them all, and matches only a
+      variant with the same alleles. For a column for each allele, split it before the import.
+    - The tables are the .pvar and .psam, or else a .bim and .fam. Expand a .pvar.zst first. The
+      phenotype of a .psam is its first one.
+    - A prefix that has both a .bed and a .pgen is an error.
+
+    **The tables of variants and samples.** Spaces or tabs separate the fields. Blank lines, lines
+    that start with "#", and columns after the sixth are skipped.
+
+    - Under a header that starts with "#FID", "#IID" or "#CHROM", columns are found by name, and ALT
+      is the counted allele. A header without "#" is refused.
+    - The centimorgans are 0 in a .bim of five columns, and NaN where they are "NA" or ".".
+    - A variant with a negative position is kept, with a warning, since PLINK would ignore it.
+    - An id may hold a no-break space. One with a plain space is refused between tabs, and otherwise
+      gives a warning if lines differ in their number of fields.
+    - The text is UTF-8, or UTF-16 with a byte-order mark. Any other is read as Latin-1 with a
+      warning, or refused if it has null bytes.
+    - A .fam with too few lines is refused if the size of the .bed shows it, and gives a warning if
+      the padding bits do.
     """
 
     __module__ = "ppdna"
@@ -105,7 +161,8 @@ class Genotypes(Described):
     def frequencies(self) -> Floats:
         """The frequency of each variant's counted allele, over the samples in view.
 
-        One pass over the files serves this and `missing_rates`.
+        Every sample counts as diploid, founder or not. One pass over the files serves this and
+        `missing_rates`.
 
         Returns
         -------
@@ -143,6 +200,11 @@ class Genotypes(Described):
         dask.array.Array
             It has no feature names, and its missing calls are already the means in view, which
             no model can replace by its own. The workers must find the files under the same paths.
+
+        Notes
+        -----
+        The tasks notice a rewritten file only on the machine that made the array, since other
+        machines may hold copies.
         """
         return as_dask_array(self._fileset, self._rows, self._columns, chunks)
 

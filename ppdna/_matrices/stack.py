@@ -84,6 +84,16 @@ def hstack(parts: Sequence[MatrixLike]) -> Described:
         It has a `shape`, and serves as X. If any part has column names they are kept, and column j
         of a part without them is named "x" and its position in the whole.
         ``X[rows]`` and ``X[rows, columns]`` cut it as they do a `Genotypes`.
+
+    Notes
+    -----
+    Rows are matched by position. There is a warning if two parts, or X and a Series such as y, have
+    the same row labels in different orders. A file's labels are its IIDs, or its pairs of FID and
+    IID. Ids that a table has turned into numbers count too, such as 7 for "007".
+
+    Cutting copies an array, a frame or a memory map, unless the rows and columns kept are
+    consecutive. Each run of columns from one part becomes a part, so an order that changes between
+    parts thousands of times is slow.
     """
     if not isinstance(parts, list | tuple):
         raise TypeError(f"parts must be a list of matrices, not {type(parts).__name__}")

@@ -32,7 +32,10 @@ if TYPE_CHECKING:
 class Path:
     """Solutions for a list of alphas, in the order given.
 
-    ``path[k]`` is a `Solution`, and ``path[10:20]`` a shorter `Path`.
+    ``path[k]`` is a `Solution`, and ``path[10:20]`` a shorter `Path`, with the `stop_reason` and
+    `n_passes` of the whole. A path has a length, and iterates over its solutions. Unless
+    ``keep_duals=False``, it keeps a dual point for each of its L alphas, which takes 8 L m bytes
+    for m samples, or K times that for K >= 3 classes.
 
     Attributes
     ----------

@@ -79,6 +79,8 @@ class Certificate:
 class Solution:
     """A fitted model, with the proof of its accuracy.
 
+    The shapes are for m samples, n features and K classes.
+
     Attributes
     ----------
     coef : ndarray of shape (n,), or (K, n) for K >= 3 classes
@@ -181,6 +183,23 @@ class Solution:
         format : {"plink", "pgs"}
             For ``plink --score FILE header``, with a column of weights for each of three or more
             classes; or the PGS Catalog's scoring file, version 2.0, which takes only two classes.
+
+        Notes
+        -----
+        A "plink" file has the columns "#ID", "ALT" for the counted allele, "BETA", "REF" for the
+        other, and "ALT_FREQS". With three or more classes, each has a column such as "BETA_a". An
+        id that is "." or repeated becomes the chromosome, position and sorted alleles, as in
+        "1:100:A:G", with a warning.
+
+        A "pgs" file has the columns "rsID", "chr_name", "chr_position", "effect_allele",
+        "other_allele", "effect_weight", "allelefrequency_effect" and "variant_description". The
+        first is empty unless the id is an rsID, and the last has every id, after "id=". The
+        intercept and covariates are on lines that start with "##". The header gives
+        "trait_reported" and "genome_build" as "NR", so fill them in before you share the file.
+
+        For a variant with several ALT alleles, the file names the REF allele with the opposite
+        weight, which moves a constant into the intercept. In "plink", the first ALT allele stands
+        for all the others.
         """
         model = np.atleast_2d(self.coef), self.intercept, self.classes, self.feature_names
         write_scores(file, format, *model, self._variants)
