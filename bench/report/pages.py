@@ -3,18 +3,17 @@
 import re
 from functools import partial
 
-from bench.report import large, paper, speed
+from bench.report import headline, large, names, paper, speed
 from bench.results import Results
 
 MARKED = re.compile(r"(<!-- bench: (\S+) -->\n).*?(<!-- /bench -->)", re.DOTALL)
 # A block's name is its experiment's, or begins with that and a hyphen.
 BLOCKS = {
     "race": lambda records: f"![Each row's ratio](race.png)\n\n{speed.race(records)}",
-    "race-headline": speed.race_headline,
+    "race-headline": headline.race,
+    "race-legend": names.legend,
     "survey": speed.survey,
-    "survey-headline": speed.survey_headline,
     "dropin": speed.dropin,
-    "dropin-headline": speed.dropin_headline,
     "penalties": speed.penalties,
     "selection": speed.selection,
     "predict": speed.predict,

@@ -1,9 +1,10 @@
-"""The tables of the benchmarks page and the README. Each function takes records by key."""
+"""The tables of the benchmarks page. Each function takes records by key."""
 
 from functools import partial
 
 from bench.problems import rows
 from bench.report import tables
+from bench.report.headline import race_groups
 from bench.report.tables import (
     fastest_peer,
     field_of,
@@ -19,11 +20,6 @@ AGAINST_PEERS = {"ppdna, ms": time_of("ppdna"), "fastest peer, ms": fastest_peer
 AGAINST_SKLEARN = {"ppdna, ms": time_of("ppdna"), "scikit-learn, ms": time_of("sklearn")}
 
 
-def race_groups(records):
-    groups = {**rows.RACE_GROUPS, "all rows of the race": rows.RACE}
-    return {title: ratios_of(records, keys) for title, keys in groups.items()}
-
-
 def dropin_groups(records):
     of = partial(ratios_of, records)
     return {
@@ -34,36 +30,6 @@ def dropin_groups(records):
         "`LogisticRegression(l1_ratio=1)`": of(rows.L1),
         "`SparseLogisticRegressionCV`, against glmnet and adelie": of(rows.L1_CV),
     }
-
-
-def race_headline(records):
-    return _headline(race_groups(records), "against the fastest peer")
-
-
-def survey_headline(records):
-    ratios = ratios_of(records, list(records))
-    count, mean, worst = tables.summary(ratios)
-    n_lost = sum(not ratio or ratio["value"] < 1 for ratio in ratios.values())
-    shape = records[tables.worst_first(ratios)[0]].get("note", "")
-    return (
-        f"On {count} seeded paths of all shapes, against glmnet and adelie, the geometric mean is "
-        f"{mean}, and ppdna is slower on {n_lost}. The worst is {worst}: {shape}."
-    )
-
-
-def dropin_headline(records):
-    return _headline(dropin_groups(records), "against scikit-learn")
-
-
-def _headline(groups, heading):
-    """The summary, and every row that ppdna loses."""
-    losses = {}
-    for ratios in groups.values():
-        for key, ratio in ratios.items():
-            if ratio and ratio["value"] < 1:
-                losses.setdefault(key, f"{key} ({tables.times(ratio)})")
-    sentence = f"ppdna is slower on {', '.join(losses.values())}." if losses else ""
-    return _paragraphs(tables.summary_table(groups, heading), sentence)
 
 
 def race(records):
@@ -83,10 +49,14 @@ def survey(records, n_listed=8):
     for key in records:
         seeds.setdefault(key.split(":")[1], []).append(key)
     groups = {seed: ratios_of(records, keys) for seed, keys in seeds.items()}
-    worst = tables.worst_first(ratios_of(records, list(records)))[:n_listed]
+    ratios = ratios_of(records, list(records))
+    n_lost = sum(not ratio or ratio["value"] < 1 for ratio in ratios.values())
+    worst = tables.worst_first(ratios)[:n_listed]
     columns = {"shape": lambda record: record["note"], **AGAINST_PEERS, "ratio": ratio_of()}
     return _paragraphs(
-        tables.summary_table(groups, "seed"), row_table(records, worst, columns, n_text=2)
+        tables.summary_table(groups, "seed"),
+        f"ppdna is slower on {n_lost} of these. The worst rows are:",
+        row_table(records, worst, columns, n_text=2),
     )
 
 

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from bench.report import pages
+from bench.problems import rows
+from bench.report import headline, names, pages
 from bench.results import Results
 from tests.helpers import ROOT
 
@@ -14,7 +15,7 @@ HEADLINE = "before\n<!-- bench: race-headline -->\nstale\n<!-- /bench -->\nafter
 
 
 def save(folder, key, ratio, started="now"):
-    record = {"cells": {}, "ratios": {"speedup": ratio}}
+    record = {"shape": [2000, 30], "cells": {}, "ratios": {"speedup": ratio}}
     Results(folder, "race").save(key, record, {"started": started})
 
 
@@ -35,11 +36,19 @@ def test_the_headline_has_means_bounds_losses_and_failures(tmp_path):
     save(tmp_path, "path/colon", {"value": 16.0, "is_bound": True})
     save(tmp_path, "path/not-listed", {"value": 0.01})
     text = pages.refreshed(HEADLINE, tmp_path)
-    assert "| paths, sparse and tall | 2 of 10 | 2.00x | 0.500x (path/a9a) |" in text
-    assert "| > 4.00x | 0.500x (path/a9a) |" in text
-    assert "ppdna is slower on path/a9a (0.500x)." in text
+    worst = "0.500x (slower) on census records, 2,000 rows by 30 columns"
+    assert f"| 100 alphas, sparse or tall data | 2 | 2.00x | {worst} |" in text
+    assert f"| **all** | 3 | over 4.00x | {worst} |" in text
     save(tmp_path, "single/duke", None)
-    assert "no ratio for single/duke; then 0.500x" in pages.refreshed(HEADLINE, tmp_path)
+    assert "| 4 | over 4.00x | no result on gene expression" in pages.refreshed(HEADLINE, tmp_path)
+
+
+@pytest.mark.parametrize("worst", rows.RACE)
+def test_the_headline_adds_up_and_has_words_for_any_worst_row(worst):
+    records = {key: {"ratios": {"speedup": {"value": 3 - (key == worst)}}} for key in rows.RACE}
+    *tasks, total = (line.split(" | ") for line in headline.race(records).splitlines()[2:])
+    assert sum(int(cells[1]) for cells in tasks) == int(total[1]) == len(rows.RACE)
+    assert total[3].removeprefix("2.00x on ").removesuffix(" |") in names.WORDS.values()
 
 
 def test_a_row_replaces_its_older_self_and_no_other(tmp_path):
