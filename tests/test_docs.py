@@ -1,30 +1,56 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's code runs and prints what it shows, and its links lead somewhere."""
 
+import math
 import re
 
-import matplotlib
 import pytest
+from PIL import Image
 
-from tests.helpers import ROOT
+import ppdna
+from manual.outputs import EXAMPLE, PAGES, ROOT, outline, run
 from tests.plink import write_study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"(-?\d+(?:\.\d*)?(?:e[-+]\d+)?)")
+STALE = "run python -m manual.outputs"
 
 
-def code_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def agree(shown, printed):
+    """Words and counts must be equal. Other numbers may move as far as `tol` lets them."""
+    ours, theirs = (NUMBER.split(" ".join(text.split())) for text in (shown, printed))
+    return ours[::2] == theirs[::2] and all(
+        a == b
+        if (a + b).isdigit()
+        else math.isclose(float(a), float(b), rel_tol=0.02, abs_tol=0.015)
+        for a, b in zip(ours[1::2], theirs[1::2], strict=True)
+    )
+
+
+def test_outputs_agree_only_up_to_rounding():
+    assert agree("gap 2.7e-08  age -1.501", "gap 9e-07 age -1.5")
+    assert not any(
+        agree("age 1.5, 426", x) for x in ("sex 1.5, 426", "age 1.6, 426", "age 1.5, 427")
+    )
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_blocks(page)], ids=lambda p: p.name
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name
 )
-def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
-    matplotlib.use("Agg")
+def test_the_code_of_a_page_gives_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_study(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for block in code_blocks(page):
-        exec(compile(block, page.name, "exec"), namespace)
+    for example, printed, figure in run(page):
+        if example["output"] is not None:
+            assert agree(example["output"], printed), f"{STALE}, to get\n{printed}"
+        if figure:
+            with Image.open(page.parent / example["picture"]) as picture:
+                assert agree(picture.info["Description"], outline(figure)), STALE
+
+
+def test_the_api_page_lists_exactly_the_public_names():
+    names = {name for name in dir(ppdna) if not name.startswith("_")} - {"linear_model"}
+    names |= {f"linear_model.{name}" for name in ppdna.linear_model.__all__}
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert set(re.findall(r"^\| `ppdna\.([\w.]+)` \|", page, re.MULTILINE)) == names
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
