@@ -38,9 +38,10 @@ def outline(figure):
     """Labels and totals of what is drawn, which unlike the pixels are alike on every machine."""
     texts = []
     for axes in figure.axes:
-        lines = sum(abs(y) for line in axes.lines for y in line.get_ydata())
-        bars = sum(bar.get_width() for bar in axes.patches)
-        texts.append(f"{axes.get_xlabel()}; {axes.get_ylabel()}; {lines:.3e}; {bars:.3e}")
+        points = [line.get_xydata() for line in axes.lines]
+        points += [p.get_patch_transform().transform(p.get_path().vertices) for p in axes.patches]
+        x, y = sum(abs(part).sum(axis=0) for part in points)
+        texts.append(f"{axes.get_xlabel()}: {x:.3e}, {axes.get_ylabel()}: {y:.3e}")
     return "\n".join(texts)
 
 
