@@ -24,9 +24,10 @@ EXPERIMENTS = {
     "compare": "this checkout against another build of ppdna",
     "paper": "the paper's experiments",
     "large": "genotypes in a memory map, and on local Dask clusters",
+    "tall": "many rows and few columns: in memory, and in Parquet files on a local cluster",
     "biobank": "PLINK's files of 2.5 GB, adelie's SNP matrix, and the cost of ten folds",
 }
-ON_TWO_THREADS = ("threads", "large", "biobank")
+ON_TWO_THREADS = ("threads", "large", "tall", "biobank")
 
 
 def main():
@@ -63,7 +64,7 @@ def _parser():
         add("--data", type=_folder, help="the real data sets; without it their rows are skipped")
         add("--out", **results)
         add("--cache", type=Path, default=BENCH / ".cache", help="default: bench/.cache")
-    for name in ("race", "survey", "dropin", "penalties", "paper"):
+    for name in ("race", "survey", "dropin", "penalties", "paper", "tall"):
         add_to[name]("--cap", type=_seconds, help="the seconds after which a peer's try is stopped")
     add_to["survey"]("--seed", type=int, default=0, help="default: 0")
     add_to["survey"]("--count", type=int, default=60, help="default: 60")

@@ -309,7 +309,7 @@ def _tall_rows(
     """Raises `GaveUp` unless the problem is one for sums over the rows."""
     if settings.keep_duals:
         refuse_to_keep_duals(design, 1, 1 if settings.max_features is not None else n_alphas)
-    elif settings.is_plain and options._is_tuned and is_tall(design, 1, n_alphas):
+    elif settings.is_plain and options._is_tuned and is_tall(design):
         rows = tall_rows(design, y, model.sample_weight, model.offset)
         if is_tall(design, rows.K, n_alphas):
             given = {"y": y, "sample_weight": model.sample_weight, "offset": model.offset}

@@ -107,11 +107,12 @@ DENSE_ENTRY, SPARSE_ENTRY = 15, 70  # whose entries cost so many multiply-adds o
 FLOAT32_TOL, FLOAT32_SAMPLES = 1e-9, 200  # from these up, XX' is in float32
 
 # Tall X. Its order is the number of variables: the outputs times one more than the columns.
-FEWEST_TALL_ROWS, TALL_ROWS_PER_VARIABLE = 50_000, 300  # fewer do not repay the small solves
 LARGEST_TALL_ORDER = 2000  # beyond it a Gram matrix is too large to send and to factor
-PATH_GRAM_COST, SINGLE_GRAM_COST = 5000, 500  # multiply-adds for a row, up to which sums gain
-FEWEST_TALL_ALPHAS, REMOTE_GRAM_COST = 20, 30_000  # that make a path; and the limit under Dask
-SPARSE_GRAM_COST = 16  # of one multiply-add
+FEWEST_TALL_ROWS, ROWS_PER_SQUARED_ORDER = 40_000, 6  # fewer rows do not repay the small solves
+FEWEST_TALL_ALPHAS, ROWS_FOR_FEW_ALPHAS = 20, 500_000  # fewer alphas need the sieve out of cache
+# Sums gain up to so many multiply-adds for a row of a Gram matrix: on a path, on few alphas, and
+PATH_GRAM_COST, SINGLE_GRAM_COST, REMOTE_GRAM_COST = 1400, 300, 30_000  # under Dask
+SPARSE_GRAM_COST = 12  # of one sparse multiply-add
 BAND_ROWS = 16_384  # that a thread takes at a time
 FEWEST_SAMPLED, SAMPLED_PER_VARIABLE = 4000, 40  # rows in the sample that gives the starts,
 SAMPLED_SHARE, SAMPLE_BYTES = 1 / 200, 2**23  # which may grow to this share within this memory

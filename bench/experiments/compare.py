@@ -24,17 +24,18 @@ def keys(options):
     # A package with no kernels of its own would take the installed ones, and hide any change there.
     if not any((options.against / "ppdna").rglob(f"*{EXTENSION_SUFFIXES[-1]}")):
         sys.exit(f"--against: {options.against} holds no compiled ppdna package.")
-    return rows.RACE
+    return rows.RACE + rows.TALL_IN_MEMORY
 
 
 def _measure(row):
     """The speedup is the other build's time over this one's."""
-    task = row.task()
+    task = row.task("path" if row.kind == "sums" else None)
+    settings = {"keep_duals": False} if row.kind == "sums" else {}
     if hasattr(os, "sched_setaffinity"):  # each would keep to a core, and shared ones differ
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with (
-        timing.Worker(partial(_timed_solve, CHECKOUT, task)) as this,
-        timing.Worker(partial(_timed_solve, row.options.against, task)) as other,
+        timing.Worker(partial(_timed_solve, CHECKOUT, task, settings)) as this,
+        timing.Worker(partial(_timed_solve, row.options.against, task, settings)) as other,
     ):
         cells, ratios = timing.take_turns({"this": this, "other": other}, row.options.seconds, dict)
     ours, theirs = (cells[name].pop("each_alpha") for name in ("this", "other"))
@@ -62,8 +63,8 @@ def _build(folder):
     return import_module("bench.solvers.ours")
 
 
-def _timed_solve(folder, task):
-    solutions, seconds = timing.timed(partial(_build(folder).solve, task))
+def _timed_solve(folder, task, settings):
+    solutions, seconds = timing.timed(partial(_build(folder).solve, task, **settings))
     steps = [[getattr(solution, name) for name in STEPS] for solution in solutions]
     supports = [zlib.crc32(np.flatnonzero(solution.coef)) for solution in solutions]
     summary = {
@@ -74,4 +75,4 @@ def _timed_solve(folder, task):
     return summary, seconds
 
 
-KINDS = dict.fromkeys(tasks.KINDS, _measure)
+KINDS = dict.fromkeys([*tasks.KINDS, "sums"], _measure)

@@ -11,10 +11,11 @@ import dask.array as da
 import numpy as np
 import psutil
 import zarr
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import get_task_stream
 
 import ppdna
 from bench.measure import memory, timing
+from bench.measure.cluster import local_cluster
 from bench.problems import genotypes, rows
 
 PATH_END = 0.152  # as a share of alpha_max
@@ -50,17 +51,7 @@ def _to_zarr(X, chunks):
 def _on_cluster(n_workers, X, y):
     chunks = X.shape[0] // 2, X.shape[1] // 10
     store = _to_zarr(X, chunks)
-    with (
-        LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            # Even with no dashboard the scheduler serves HTTP, by default on every interface.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster),
-    ):
+    with local_cluster(n_workers):
         ppdna.alpha_max(store[:, : chunks[1]], y)  # the workers' imports are not timed
         with get_task_stream() as stream:
             before = _loopback_bytes()

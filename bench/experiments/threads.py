@@ -21,7 +21,7 @@ def keys(options):
     return rows.THREADS + rows.CV_RACE
 
 
-def _gains(call, assess, with_processes, **others):
+def gains(call, assess, with_processes, **others):
     """Each of the `others` is timed on two threads, as `call` is."""
     pools = ThreadpoolController()
 
@@ -43,15 +43,15 @@ def _gains(call, assess, with_processes, **others):
             return timing.take_turns(variants, ROUNDS_SECONDS, lambda a: assess(a) if a else {})
 
     cells, ratios = timing.in_child(run)
-    gains = {name: ratio and {"value": 1 / ratio["value"]} for name, ratio in ratios.items()}
-    return {"cells": cells, "ratios": {"speedup": gains.pop("two"), **gains}}
+    speedups = {name: ratio and {"value": 1 / ratio["value"]} for name, ratio in ratios.items()}
+    return {"cells": cells, "ratios": {"speedup": speedups.pop("two"), **speedups}}
 
 
 def _solve(row):
     task = row.task()
     task = with_optima(task, row.cache(task))
     is_long = any(rows.parse(key) == (row.kind, row.problem, row.value) for key in rows.LONG_PATHS)
-    record = _gains(partial(ours.fit, task, keep_duals=False), task.assess, is_long)
+    record = gains(partial(ours.fit, task, keep_duals=False), task.assess, is_long)
     return {**record, "matrix_bytes": task.matrix_bytes, "is_sparse": sp.issparse(task.X)}
 
 
@@ -70,7 +70,7 @@ def _cv_call(row):
 
 def _cv(row):
     _, call = _cv_call(row)
-    return _gains(call, lambda _: {}, True, **{"n_jobs=2": partial(call, 2)})
+    return gains(call, lambda _: {}, True, **{"n_jobs=2": partial(call, 2)})
 
 
 def _race(row):

@@ -129,6 +129,22 @@ def measure(call, cap=OUR_CAP, assess=lambda answer: {}):
         return {"status": "failed", "reason": str(error)}
 
 
+def in_time(call, cap):
+    """The cell that `call` returns in this process, unless it runs Python's code past the cap."""
+
+    def stop(*_):
+        raise KeyboardInterrupt  # which libraries let through
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.setitimer(signal.ITIMER_REAL, cap)
+    try:
+        return call()
+    except KeyboardInterrupt:
+        return {"status": "stopped", "seconds": cap}
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
 def _wants_repeat(times):
     budget = SLOW_SECONDS if len(times) < 3 else REPEAT_SECONDS
     return len(times) < MAX_REPEATS and sum(times) < budget

@@ -119,6 +119,16 @@ MEMORY = [f"memory-{kind}/{LARGEST}" for kind in ("single", "path")]
 PAPER_REAL = keys("real", *REAL_WIDE)
 PAPER_RANDOM = keys("random", *(f"paper:{index}" for index in range(1, 10)))
 
+TALL_IN_MEMORY = keys(
+    "sums", "corr:1000000:20:0.3", "corr:280000:21:0.3", "clicks:300000:5:20@0.001"
+)
+# On a cluster, where a name is ROWS:COLUMNS.
+TALL_PATHS = ["parquet/50000000:40", "parquet/5000000:40", "folds/5000000:40"]
+TALL_RACE = ["dask-ml/5000000:40"]
+TALL = TALL_IN_MEMORY + TALL_PATHS + TALL_RACE
+# The rows, columns and workers for which the report estimates a cost from the first of those paths.
+TALL_CLUSTER = (10**9, 100, 50)
+
 LARGE = ["file/20000:50000", "1-worker/20000:50000", "2-workers/20000:50000"]
 COHORTS = ["bed/50000:200000", "adelie/10000:20000"]
 FOLDS = ["fold-reads/4000:20000", "fold-time/gisette", "fold-time/paper:4"]

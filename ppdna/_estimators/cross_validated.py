@@ -11,7 +11,6 @@ from .. import _plot
 from .. import _validation as check
 from .._design import warn_if_misaligned
 from .._penalties import StructuredPenalty
-from .._solver.relaxed import relax_path
 from .._solver.settings import check_settings
 from .._types import Floats, MatrixLike
 from . import fits as _fits
@@ -20,6 +19,7 @@ from . import routing
 from . import sklearn_names as sk
 from .grid_end import penalized_scales, warn_if_grid_ends_early
 from .relaxation import best_share, check_shares
+from .relaxed_path import relax_path
 from .scoring import Scoring, check_scoring
 from .search import Search
 from .single import CertifiedClassifier, takes_nested_arguments

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import _validation as check
 from .._results import Path
-from .._solver.relaxed import relax_path
 from .._solver.settings import Settings
 from .._solver.together import cohort_size, shared_columns
 from .._types import Floats
 from . import fits, folds
+from .relaxed_path import relax_path
 from .training import TrainingSet
 
 # Each share below 1 takes about twice the Newton steps of the path itself.

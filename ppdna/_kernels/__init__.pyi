@@ -320,7 +320,13 @@ class DenseTile(RowTile):
 
 class SparseTile(RowTile):
     def __init__(
-        self, values: Floats, columns: _Rows, starts: Indices, centers: Floats, coefs: Floats, n_grams: int
+        self,
+        values: Floats,
+        columns: _Rows,
+        starts: Indices,
+        centers: Floats,
+        coefs: Floats,
+        n_grams: int,
     ) -> None: ...
 
 class RowSums:

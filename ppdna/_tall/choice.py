@@ -1,5 +1,6 @@
 """Which problems take the route for tall X, and what the sieve would need of memory instead."""
 
+import math
 from typing import Any
 
 from .. import _tuning as tuning
@@ -27,21 +28,16 @@ def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:
         return False
     if not (isinstance(design, DenseDesign | SparseDesign) or is_chunked(design)):
         return False
-    row = 1 + design.column_entries() * n / m
-    # An entry of a sparse Gram matrix is updated alone, and a dense one in a vector.
-    cost = (
-        max(n_outputs * (n_outputs - 1) / 2, 1)
-        * row
-        * row
-        / 2
-        * (tuning.SPARSE_GRAM_COST if design.sparse else 1)
-    )
-    limit = (
-        tuning.PATH_GRAM_COST if n_alphas >= tuning.FEWEST_TALL_ALPHAS else tuning.SINGLE_GRAM_COST
-    )
-    limit = tuning.REMOTE_GRAM_COST if is_chunked(design) else limit
-    gains = cost <= limit * n_outputs and m >= tuning.TALL_ROWS_PER_VARIABLE * order
-    if gains or not _has_room(8 * SIEVE_VECTORS * n_outputs * m):
+    row, n_pairs = 1 + design.column_entries() * n / m, max(math.comb(n_outputs, 2), 1)
+    cost = n_pairs * row * row / 2 * (tuning.SPARSE_GRAM_COST if design.sparse else 1)
+    limit, fewest = tuning.PATH_GRAM_COST, tuning.ROWS_PER_SQUARED_ORDER * order**2
+    if is_chunked(design):
+        limit = tuning.REMOTE_GRAM_COST
+    elif n_alphas < tuning.FEWEST_TALL_ALPHAS and n_outputs == 1:
+        limit, fewest = tuning.SINGLE_GRAM_COST, max(fewest, tuning.ROWS_FOR_FEW_ALPHAS)
+    if cost <= limit * math.sqrt(n_outputs) and m >= fewest:
+        return True
+    if not _has_room(8 * SIEVE_VECTORS * n_outputs * m):
         return True
     # A wider X may yet have a working set that fits, and the sieve is then far quicker.
     return cost <= 4 * tuning.REMOTE_GRAM_COST and not fits_in_memory(design, n_outputs)

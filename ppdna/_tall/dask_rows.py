@@ -70,7 +70,9 @@ def _cut(name: str, value: Any, heights: tuple[int, ...]) -> list[Any]:
     array = value
     if hasattr(value, "to_dask_array"):  # which would warn of a type that NumPy lacks
         is_plain = value.ndim == 2 or isinstance(value.dtype, np.dtype)
-        array = value.values if is_plain else value.map_partitions(np.asarray, meta=np.empty(0, "O"))
+        array = (
+            value.values if is_plain else value.map_partitions(np.asarray, meta=np.empty(0, "O"))
+        )
     if getattr(array, "ndim", 0) not in (1, 2):
         raise ValueError(f"{name} must be a Dask array or series with an entry for each row of X")
     if np.isnan(array.shape).any():

@@ -62,7 +62,9 @@ class Iterate:
         self.gap, step = prove_gap(objective, alpha, point, self.target), self.target - point.w
         self.gain = value - point.loss - objective.penalty_at(alpha, self.target)
         self.gain -= float(point.gradient @ step)
-        longest = float((objective.by_column(step) * objective.entry_sizes.clip(max=point.peaks)).max())
+        longest = float(
+            (objective.by_column(step) * objective.entry_sizes.clip(max=point.peaks)).max()
+        )
         self.is_near = self.gain <= tuning.NODE_GAIN * value and longest <= 1
         if not math.isfinite(longest) or (was_level and longest < 1e-3 and self.gap > old_gap / 2):
             self.status = "stalled"
@@ -89,7 +91,7 @@ def _stretched(objective: Objective, point: Point, step: Floats) -> Floats:
     probability, Newton's step moves the margin by t. But it must move by -log(1 - t)."""
     t = point.peaks * objective.by_column(step)
     grows = (step * point.w).reshape(objective.shape).sum(axis=0) > 0
-    factors = np.where(grows & (0.8 < t) & (t < 1.01), -np.log(np.maximum(1 - t, 1e-6)) / t, 1)
+    factors = np.where(grows & (t > 0.8) & (t < 1.01), -np.log(np.maximum(1 - t, 1e-6)) / t, 1)
     return (factors * step.reshape(objective.shape)).ravel()
 
 

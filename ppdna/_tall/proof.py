@@ -36,7 +36,9 @@ def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> fl
     for _ in range(MOST_PROJECTIONS):
         change = np.einsum("ij,j", point.gram, step)
         products = point.gradient + change
-        scale, conjugate, free_product, count = objective.solver.dual_terms(x, products, value, free)
+        scale, conjugate, free_product, count = objective.solver.dual_terms(
+            x, products, value, free
+        )
         if _are_rounding(objective, point, free[:count], products):
             break
         step[free[:count]] -= _least_squares(point.gram, free[:count], products)

@@ -217,7 +217,9 @@ def _with_only(problem: Problem, features: Mask) -> Problem:
     old = problem.terms
     lower = np.where(features, -math.inf if old.lower is None else old.lower, 0)
     upper = np.where(features, math.inf if old.upper is None else old.upper, 0)
-    terms = PenaltyTerms.of(1, np.where(features, 0.0, 1.0), None, (lower, upper), old.left_out, old.excluded)
+    terms = PenaltyTerms.of(
+        1, np.where(features, 0.0, 1.0), None, (lower, upper), old.left_out, old.excluded
+    )
     return replace(problem, terms=terms, structure=LASSO)
 
 

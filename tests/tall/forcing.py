@@ -16,7 +16,9 @@ from ppdna import _tuning
 def forced(band_rows=50, sample=60, falls_back=False):
     """Unless it `falls_back`, it is told that the sieve would lack the memory."""
     limits = dict.fromkeys(("PATH_GRAM_COST", "SINGLE_GRAM_COST", "REMOTE_GRAM_COST"), math.inf)
-    limits |= dict.fromkeys(("FEWEST_TALL_ROWS", "TALL_ROWS_PER_VARIABLE"), 0)
+    limits |= dict.fromkeys(
+        ("FEWEST_TALL_ROWS", "ROWS_PER_SQUARED_ORDER", "ROWS_FOR_FEW_ALPHAS"), 0
+    )
     limits |= {"BAND_ROWS": band_rows, "FEWEST_SAMPLED": sample, "SAMPLED_PER_VARIABLE": 0}
     with (
         mock.patch.multiple(_tuning, **limits),

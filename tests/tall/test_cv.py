@@ -61,12 +61,14 @@ def test_the_scores_from_sums(scoring, y, lazy):
     assert_allclose(summed.cv_se_, sieved.cv_se_, atol=1e-6)
     assert summed.alpha_ == pytest.approx(sieved.alpha_)
     assert_allclose(summed.coef_, sieved.coef_, atol=1e-4)
-    assert summed._C == pytest.approx(sieved._C)
+    assert pytest.approx(sieved._C) == summed._C
 
 
 @pytest.mark.parametrize(("lazy", "error"), [(False, 1e-5), (True, 1e-3)])
 def test_the_auc_is_exact_unless_the_labels_stay_with_dask(lazy, error):
-    summed, sieved = both(X, Y, {"sample_weight": WEIGHTS}, lazy, scoring="roc_auc", alphas=[1, 0.05, 0.001])
+    summed, sieved = both(
+        X, Y, {"sample_weight": WEIGHTS}, lazy, scoring="roc_auc", alphas=[1, 0.05, 0.001]
+    )
     assert_allclose(summed.cv_scores_, sieved.cv_scores_, atol=error)
     assert_allclose(summed.cv_scores_[:, 0], 0.5)
 

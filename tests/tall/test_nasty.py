@@ -32,10 +32,15 @@ def solve_by_sums(recipe, X, y, model, alphas):
     rng = np.random.default_rng([recipe.seed, 3])
     if rng.random() < 0.25:
         X = in_random_chunks(rng, X)
-        lazy = [name for name in ("sample_weight", "offset") if name in model and rng.random() < 0.7]
+        lazy = [
+            name for name in ("sample_weight", "offset") if name in model and rng.random() < 0.7
+        ]
         model = model | {name: in_random_chunks(rng, model[name]) for name in lazy}
         y = in_random_chunks(rng, y) if rng.random() < 0.7 else y
-    sizes = {"band_rows": rng.integers(recipe.m // 4, 2 * recipe.m), "sample": rng.integers(40, 200)}
+    sizes = {
+        "band_rows": rng.integers(recipe.m // 4, 2 * recipe.m),
+        "sample": rng.integers(40, 200),
+    }
     with forced(**sizes), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         path = ppdna.solve_path(X, y, alphas, keep_duals=False, **model)

@@ -162,13 +162,13 @@ def test_alphas_in_any_order_with_0_and_max_features():
 
 
 def test_solve_takes_a_start_and_keeps_no_dual_point():
-    X, y = problem()
+    X, y = problem(m=500_000)
     first = ppdna.solve(X, y, 0.01, keep_duals=False)
     again = ppdna.solve(X, y, 0.01, keep_duals=False, start=first)
     assert came_from_sums(first) and first.dual is None
     assert (again.converged, again.n_passes) == (True, 2)
     assert ppdna.solve(X[:99], y[:99], 0.01, keep_duals=False).dual is None
-    assert ppdna.solve(X, y, 0.01).dual.shape == (M,)
+    assert ppdna.solve(X, y, 0.01).dual.shape == y.shape
 
 
 def test_threads_change_no_bit(monkeypatch):

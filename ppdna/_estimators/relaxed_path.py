@@ -15,15 +15,15 @@ from .._design.store import ColumnStore
 from .._options import DEFAULT_OPTIONS
 from .._problem import Problem
 from .._results import Path
+from .._solver.assembly import as_path
+from .._solver.attempts import Attempts, Verdict
+from .._solver.inner import Report
+from .._solver.null_model import fit_null_model, null_loss
+from .._solver.settings import Settings
+from .._solver.sieve import Segment
+from .._solver.tuned import TunedSolver
+from .._solver.working_set import WorkingSet
 from .._types import Floats, Indices, Mask
-from .assembly import as_path
-from .attempts import Attempts, Verdict
-from .inner import Report
-from .null_model import fit_null_model, null_loss
-from .settings import Settings
-from .sieve import Segment
-from .tuned import TunedSolver
-from .working_set import WorkingSet
 
 
 def relax_path(
