@@ -10,10 +10,6 @@ cdef void solve_lower(idx n, double* lower, idx stride, double* x) noexcept nogi
 cdef void cholesky_solve(idx n, double* lower, idx stride, double* x) noexcept nogil
 
 
-cdef void cholesky_solve_many(idx n, double* lower, idx count, double* x,
-                              bint serial) noexcept nogil
-
-
 cdef void add_outer(idx rows, idx n, double* a, double* out, idx stride, bint serial) noexcept nogil
 
 

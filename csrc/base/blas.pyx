@@ -12,7 +12,7 @@ from cython cimport floating
 from .loops cimport idx, simd
 
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsv, sgemm, ssyrk
-from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
+from scipy.linalg.cython_lapack cimport dpotrf
 
 from ppdna._kernels.blas_integer cimport blas_int
 
@@ -23,7 +23,6 @@ cdef enum:
     DEPTH = 80
     # From this order on, BLAS's threads gain more than their spinning costs.
     LARGE = 1500
-    MOST_SINGLE_SOLVES = 32
 
 
 cdef void add_to_panel(idx rows, idx width, idx depth, floating sign, floating* a, idx a_stride,
@@ -93,18 +92,6 @@ cdef void cholesky_solve(idx n, double* lower, idx stride, double* x) noexcept n
     cdef blas_int size = n, step = stride, one = 1
     solve_lower(n, lower, stride, x)
     dtrsv("L", "T", "N", &size, lower, &step, x, &one)
-
-
-cdef void cholesky_solve_many(idx n, double* lower, idx count, double* x,
-                              bint serial) noexcept nogil:
-    """For `count` vectors that follow one another. The stride of `lower` is n."""
-    cdef blas_int size = n, width = count, info = 0
-    cdef idx k
-    if serial and count <= MOST_SINGLE_SOLVES:
-        for k in range(count):
-            cholesky_solve(n, lower, n, x + k * n)
-    else:
-        dpotrs("L", &size, &width, lower, &size, x, &size, &info)
 
 
 cdef void add_outer_in_pieces(idx rows, idx n, floating* a, idx a_stride, floating* out,

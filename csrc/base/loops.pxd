@@ -25,6 +25,7 @@ cdef extern from "simd/simd.h" nogil:
         ELEMENT_CALLS
         PANEL_WIDTH
         MIXED_SWEEPS
+        SOLVE_WIDTH
         TILE_ROWS
 
     ctypedef struct SparseRows:
@@ -111,6 +112,7 @@ cdef extern from "simd/simd.h" nogil:
         void gather_calls(idx, const CallRun*, const uint8_t*, idx, const idx*, idx, uint8_t*,
                           idx) noexcept nogil
         void pack_calls(idx, const int8_t*, uint8_t*) noexcept nogil
+        void cholesky_solve32(idx, const float*, float*) noexcept nogil
         void normal32(idx, idx, idx, const float*, const float*, const float*, const float*, float*,
                       float*) noexcept nogil
 

@@ -2,10 +2,11 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
-from .blas cimport cholesky, cholesky_solve_many
+from .blas cimport cholesky
 from .cg cimport ConjugateGradients, Operator
-from .loops cimport idx
+from .loops cimport SOLVE_WIDTH, idx, simd
 from .memory cimport Arena, clear
 from .row_hessian cimport RowHessian
 from .solver cimport INEXACT, Step, forcing_term, form_direction
@@ -25,21 +26,23 @@ cdef class SampledGram(Operator):
     cdef RowHessian hessian
     cdef double spent
     cdef bint is_factored
-    cdef float* gram
-    cdef double* factor  # for columns of norm 1, and a trace of 1
-    cdef double* vector  # over all variables
+    cdef idx order, n_places  # the columns up to a multiple of 4, and the entries of `vectors`
+    cdef float* gram          # and then its factor, as `cholesky_solve32` takes it
+    cdef double* factor       # for columns of norm 1, and a trace of 1
+    cdef float* vectors       # panels of classes, interleaved
 
-    cdef int prepare(self, Arena workspace, idx n) except -1:
-        cdef idx order = self.active.n_columns
-        cdef idx size = order**2 * (order <= self.active.largest_gram)
-        self.gram, self.factor = workspace.floats(size), workspace.doubles(size)
-        self.vector, self.is_factored, self.spent = workspace.doubles(n), False, 0
+    cdef int prepare(self, Arena workspace, idx _n) except -1:
+        self.order = (self.active.n_columns + 3) // 4 * 4
+        self.n_places = (self.loss.K + SOLVE_WIDTH - 1) // SOLVE_WIDTH * SOLVE_WIDTH * self.order
+        cdef idx size = self.order**2 * (self.active.n_columns <= self.active.largest_gram)
+        self.gram, self.factor = workspace.floats(size), workspace.doubles(size + self.order)
+        self.vectors, self.is_factored, self.spent = workspace.floats(self.n_places), False, 0
 
     cdef int update(self, Step* step) except -1 nogil:
         cdef idx n = self.active.n_columns, j, k, at
         cdef double budget = max(self.spent / 2, 2 * self.hessian.cost()), jitter = 1e-6
         cdef double n_rows = (budget - n * (n / 2.) * n) / (n * (n / 2. + 20))
-        cdef double* ridge = self.vector
+        cdef double* ridge = self.factor + n * n
         if (n > self.active.largest_gram
                 or n_rows < min(<double> self.hessian.n_rows, FEWEST_SAMPLED_ROWS * n)):
             return 0
@@ -57,12 +60,18 @@ cdef class SampledGram(Operator):
                 self.factor[j * n + j] = self.factor[j * n + j] * (1 + jitter) + ridge[j] + 1e-30
             self.is_factored = cholesky(n, self.factor, n, self.loss.team.serial_blas)
             jitter *= 1000
+        memset(self.gram, 0, self.order * self.order * sizeof(float))
+        for j in range(n):
+            for k in range(j + 1, n):
+                self.gram[j * self.order + k] = self.gram[k * self.order + j] = <float> (
+                    self.factor[j * n + k] if fabs(self.factor[j * n + k]) > 1e-18 else 0)
+            self.gram[j * (self.order + 1)] = <float> (1 / self.factor[j * (n + 1)])
 
     cdef int apply(self, Step* step, const double* v, double* out) except -1 nogil:
-        cdef idx n = self.active.n_columns, K = self.loss.K, at
+        cdef idx n = self.active.n_columns, K = self.loss.K, k, at
         cdef const double* norms = self.hessian.norms
         # A wide matrix is R plus a low rank, which suits CG, and its diagonal would spoil that.
-        cdef double share = 1 if 2 * n <= self.loss.m else 1e-3
+        cdef double share = 1 if 2 * n <= self.loss.m else 1e-3, unit
         cdef bint is_intercept
         if not self.is_factored:
             for at in range(self.active.size):
@@ -70,12 +79,23 @@ cdef class SampledGram(Operator):
                 out[at] = v[at] / (self.active.ridge[at] + (1 if is_intercept else share)
                                    * step.trace / K * norms[at] * norms[at])
             return 0
-        clear(K * n, self.vector)
+        memset(self.vectors, 0, self.n_places * sizeof(float))
         for at in range(self.active.size):
-            self.vector[self.active.variables[at]] = v[at] / norms[at]
-        cholesky_solve_many(n, self.factor, K, self.vector, self.loss.team.serial_blas)
-        for at in range(self.active.size):
-            out[at] = self.vector[self.active.variables[at]] / (step.trace * norms[at])
+            out[at] = v[at] / norms[at]
+        unit = simd.largest(self.active.size, out) + 1e-300
+        for k in range(K):  # what is far smaller would become a slow subnormal number
+            for at in range(self.active.class_start[k], self.active.class_start[k + 1]):
+                self.entry(k, at)[0] = <float> (out[at] / unit if fabs(out[at]) > 1e-12 * unit else 0)
+        for k in range(self.n_places // (SOLVE_WIDTH * self.order)):
+            simd.cholesky_solve32(self.order, self.gram, self.vectors + k * SOLVE_WIDTH * self.order)
+        for k in range(K):
+            for at in range(self.active.class_start[k], self.active.class_start[k + 1]):
+                out[at] = unit * self.entry(k, at)[0] / (step.trace * norms[at])
+
+    cdef inline float* entry(self, idx k, idx at) noexcept nogil:
+        """Of the variable of class k that is at this place in the active set."""
+        return (self.vectors + (k // SOLVE_WIDTH * self.order + self.active.slots[at]) * SOLVE_WIDTH
+                + k % SOLVE_WIDTH)
 
 
 @cython.final

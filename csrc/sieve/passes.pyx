@@ -18,6 +18,10 @@ ctypedef fused sparse_index:
 
 cdef enum:
     COLUMNS_PER_CALL = 256
+    AHEAD = 24  # entries
+
+cdef extern from "simd/lanes.h" nogil:
+    void prefetch "PREFETCH" (const void* address)
 
 
 cdef inline idx stride_of(const double[:, :] matrix) noexcept nogil:
@@ -126,3 +130,23 @@ def inspect_indices(const sparse_index[::1] indices, const idx[::1] starts, idx 
             if 0 < at < starts[j + 1]:
                 descents -= indices[at] <= indices[at - 1]
     return lowest >= 0 and highest < limit, descents == 0
+
+
+def transpose(const element[::1] values, const sparse_index[::1] columns, const idx[::1] row_starts,
+              element[::1] out, int[::1] rows, idx[::1] starts):
+    """From a CSR matrix, which has been inspected, to CSC. `starts` comes as n + 2 zeros, and its
+    first n + 1 entries are the result's."""
+    cdef idx i, j, at, place, end = row_starts[row_starts.shape[0] - 1]
+    cdef idx* free = &starts[1]  # the next place in each column
+    with nogil:
+        for at in range(end):
+            free[columns[at] + 1] += 1
+        for j in range(1, starts.shape[0] - 1):
+            free[j] += free[j - 1]
+        for i in range(row_starts.shape[0] - 1):
+            for at in range(row_starts[i], row_starts[i + 1]):
+                place = free[columns[min(at + AHEAD, end - 1)]]
+                prefetch(&out[place])  # each write would otherwise wait for its cache line
+                prefetch(&rows[place])
+                place = free[columns[at]]
+                out[place], rows[place], free[columns[at]] = values[at], <int> i, place + 1

@@ -1,4 +1,4 @@
-/* The Hessian's product with a vector, in float32, for a tile of rows. */
+/* The Hessian's products for a tile of rows, and its preconditioner's solves, in float32. */
 #include "lanes.h"
 
 /* `vec32` is a register of floats. Rows have a multiple of 16 entries, which it divides. */
@@ -122,4 +122,35 @@ static void normal32(idx count, idx n, idx K, const float *rows, const float *pr
         all_sums32(count, n, rows, t + k * count, 2, 4, out + k * n);
     if (k < K)
         all_sums32(count, n, rows, t + k * count, 1, 4, out + k * n);
+}
+
+/* Four rows of the solution of L x = b, from row j on, where x holds those before and then b.
+ * Entry (i, k) of L is at [i down + k across], and row i of x at [i step]. */
+INLINE void substitute32(idx j, const float *L, idx down, idx across, float *x, idx step)
+{
+    enum { PARTS = SOLVE_WIDTH / LANES32 };
+    vec32 sums[4][PARTS];
+    for (int r = 0; r < 4; r++)
+        memcpy(sums[r], x + (j + r) * step, sizeof sums[r]);
+    for (idx k = 0; k < j; k++)
+        for (int r = 0; r < 4; r++)
+            for (int p = 0; p < PARTS; p++)
+                sums[r][p] -= L[(j + r) * down + k * across] * load32(x + k * step + p * LANES32);
+    for (int r = 0; r < 4; r++)
+        for (int p = 0; p < PARTS; p++) {
+            for (int k = 0; k < r; k++)
+                sums[r][p] -= L[(j + r) * down + (j + k) * across] * sums[k][p];
+            sums[r][p] *= L[(j + r) * (down + across)];
+            memcpy(x + (j + r) * step + p * LANES32, &sums[r][p], sizeof(vec32));
+        }
+}
+
+/* x = (L L')^-1 x, for SOLVE_WIDTH interleaved vectors. n is a multiple of 4. The array holds L
+ * below its diagonal and L' above it, and the inverse of their own diagonal on it. */
+static void cholesky_solve32(idx n, const float *factor, float *x)
+{
+    for (idx j = 0; j < n; j += 4)
+        substitute32(j, factor, n, 1, x, SOLVE_WIDTH);
+    for (idx j = 0; j < n; j += 4) /* from the last row up, L' is lower triangular too */
+        substitute32(j, factor + n * n - 1, -n, -1, x + (n - 1) * SOLVE_WIDTH, -SOLVE_WIDTH);
 }

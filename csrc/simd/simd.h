@@ -86,6 +86,9 @@ typedef struct {
 
 enum { MIXED_SWEEPS = 6 };
 
+/* Vectors in one triangular solve in float32, of which a row fills one cache line. */
+enum { SOLVE_WIDTH = 16 };
+
 /* The rows of a tall X that meet all coefficient vectors at once. Three registers divide it. */
 enum { TILE_ROWS = 192 };
 
@@ -143,6 +146,7 @@ typedef struct {
     void (*sweep)(Coordinate *coordinates, idx n, double *x, float *e, Sweep *state);
     void (*normal32)(idx count, idx n, idx K, const float *rows, const float *prob,
                      const float *weights, const float *v, float *out, float *spare);
+    void (*cholesky_solve32)(idx n, const float *factor, float *x);
     double (*mean_call)(idx m, const uint8_t *bytes, idx *n_missing);
     void (*gather_calls)(idx n_runs, const CallRun *runs, const uint8_t *packed, idx stride,
                          const idx *columns, idx n, uint8_t *out, idx out_stride);

@@ -51,7 +51,7 @@
         softmax_loss, softmax_probabilities, softmax_gradient, softmax_conjugate, softmax_move,    \
         softmax_hessian_product, raise_to_floor,                                                   \
         dot32, blend32, uncouple32, couple32, narrow32, mix32, pack, sweep,                        \
-        normal32, mean_call, gather_calls, pack_calls,                                             \
+        normal32, cholesky_solve32, mean_call, gather_calls, pack_calls,                           \
         tile_margins, tile_peaks, sparse_tile_margins, sparse_tile_products, sparse_tile_grams,    \
         tile_logistic, tile_softmax,                                                               \
     }

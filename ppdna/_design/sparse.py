@@ -11,6 +11,9 @@ from .._machine.threads import over_ranges
 from .._types import Floats, Indices
 from .base import KERNEL_DTYPES, Design, Moments, for_kernels
 
+# With fewer columns the end of each stays in cache, and SciPy's transposition is as quick as ours.
+PREFETCHED_COLUMNS = 2000
+
 
 def _malformed(reason: str) -> ValueError:
     return ValueError(f"X is a malformed sparse matrix: {reason}")
@@ -50,9 +53,9 @@ def by_columns(X: Any) -> Any:
         if X.data.ndim != 1:
             raise _malformed("data must be one-dimensional")
         if _check_compressed(X, *((n, m) if X.format == "csc" else (m, n))):
-            return X.tocsc()
+            return X if X.format == "csc" else transposed(X)
         # Transposing sorts the rows. Either way the caller's arrays are copied once.
-        return _without_repeats(X.tocsc() if X.format == "csr" else _with_sorted_rows(X))
+        return _without_repeats(transposed(X) if X.format == "csr" else _with_sorted_rows(X))
     X = X.tocoo()
     for index, limit in ((X.row, m), (X.col, n)):
         if index.shape != X.data.shape or (
@@ -62,6 +65,20 @@ def by_columns(X: Any) -> Any:
     # Whether SciPy adds up the repeats here, or sorts the rows, depends on its version.
     X = sp.csc_array((X.data.astype(_type_of_sums(X.data)), (X.row, X.col)), shape=(m, n))
     return X if _check_compressed(X, n, m) else _without_repeats(_with_sorted_rows(X))
+
+
+def transposed(X: Any) -> sp.csc_array:
+    """A CSR matrix that has been checked, as CSC."""
+    count = int(X.indptr[-1])
+    fits_kernel = X.dtype in KERNEL_DTYPES and X.shape[0] < 2**31 and 0 < count < 2**31
+    if X.shape[1] < PREFETCHED_COLUMNS or not fits_kernel:
+        return X.tocsc()
+    columns = for_kernels(X.indices, None if X.indices.dtype == np.int32 else np.int64)
+    given = for_kernels(X.data), columns, for_kernels(X.indptr, np.intp)
+    values, rows = np.empty(count, X.dtype), np.empty(count, np.int32)
+    starts = np.zeros(X.shape[1] + 2, np.intp)
+    _kernels.transpose(*given, values, rows, starts)
+    return sp.csc_array((values, rows, starts[:-1].astype(np.int32)), X.shape)
 
 
 def _type_of_sums(values: Any) -> type:

@@ -61,6 +61,14 @@ def decode_genotypes(
     packed: _Bytes, fills: Floats, columns: Indices, m: int, top: int, out: Floats
 ) -> None: ...
 def inspect_indices(indices: NDArray[Any], starts: Indices, limit: int) -> tuple[bool, bool]: ...
+def transpose(
+    values: NDArray[Any],
+    columns: NDArray[Any],
+    row_starts: Indices,
+    out: NDArray[Any],
+    rows: _Rows,
+    starts: Indices,
+) -> None: ...
 def run_together(tasks: list[Callable[[], object]]) -> None: ...
 
 class Block:
