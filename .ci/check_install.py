@@ -35,6 +35,17 @@ for name in _kernels.instruction_sets():
             assert np.allclose(subgradient[support], np.sign(solution.coef[support]), atol=1e-3)
             assert abs(residuals.sum()) < 1e-5
 
+    # The loops for tall X, against the sieve.
+    tall, labels = np.tile(X[:, :6], (200, 1)), np.tile(y, 200)
+    for matrix, classes in (
+        (tall, labels),
+        (scipy.sparse.csr_array(tall), labels + (tall[:, 5] > 0) * 1),
+    ):
+        path = ppdna.solve_path(matrix, classes, n_alphas=20, eps=0.1, keep_duals=False)
+        last = ppdna.solve(matrix, classes, path.alphas[-1])
+        assert path.converged and path[-1].n_sieve == 0
+        assert abs(path.objectives[-1] / last.objective - 1) < 1e-6
+
     # The loops for ridge and for the other penalties.
     assert ppdna.solve(
         np.tile(X[:, :150], (2, 1)), np.tile(y * (1 + (X[:, 0] > 0)), 2), 0.01, l1_ratio=0

@@ -26,7 +26,7 @@ if _typing.TYPE_CHECKING:
     from ._estimators.single import SparseLogisticRegression as SparseLogisticRegression
     from ._estimators.stability import StabilitySelection as StabilitySelection
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Certificate",

@@ -12,10 +12,11 @@ from ._design import Design, as_design, is_dask_collection, warn_if_misaligned
 from ._options import DEFAULT_OPTIONS, Options
 from ._penalties import StructuredPenalty
 from ._problem import Model, Problem, make_problem
+from ._problem.grid import alpha_max_of
 from ._reporting import describe_separation, progress_bar, warn, warn_of_failures
 from ._results import Certificate, Path, Solution
 from ._solver.certify import certify_model, check_model
-from ._solver.path import PathSolver, Watcher, least_alpha_with_no_features
+from ._solver.path import PathSolver, Watcher
 from ._solver.settings import Settings, check_settings
 from ._tall import (
     GaveUp,
@@ -23,6 +24,7 @@ from ._tall import (
     TallSolver,
     is_chunked,
     is_tall,
+    needs_sieve,
     refuse_to_keep_duals,
     showing_reads,
     tall_rows,
@@ -249,7 +251,7 @@ def alpha_max(
         with suppress(GaveUp):
             rows = _tall_rows(X, design, y, model, 1, Settings(1, 1, keep_duals=False))
             tall = TallSolver(rows, model)
-            return least_alpha_with_no_features(tall.problem, tall.threshold)
+            return alpha_max_of(tall.problem, tall.threshold)
     problem = make_problem(X, y, model, design)
     solver = PathSolver(problem, DEFAULT_OPTIONS)
     result = solver.alpha_max()
@@ -309,7 +311,7 @@ def _tall_rows(
     """Raises `GaveUp` unless the problem is one for sums over the rows."""
     if settings.keep_duals:
         refuse_to_keep_duals(design, 1, 1 if settings.max_features is not None else n_alphas)
-    elif settings.is_plain and options._is_tuned and is_tall(design):
+    elif not needs_sieve(settings) and options._is_tuned and is_tall(design):
         rows = tall_rows(design, y, model.sample_weight, model.offset)
         if is_tall(design, rows.K, n_alphas):
             given = {"y": y, "sample_weight": model.sample_weight, "offset": model.offset}

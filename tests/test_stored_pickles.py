@@ -1,13 +1,15 @@
 """What an earlier release pickled still opens, and predicts what it did then.
 
-Before a release, `python -m tests.test_stored_pickles` adds its file to tests/pickles/.
+Before a release, `python -m tests.test_stored_pickles` adds its files to tests/pickles/.
 """
 
 import pickle
+import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -15,6 +17,7 @@ import ppdna
 from ppdna import linear_model
 from tests.estimators.test_linear_model import RELEASE
 from tests.helpers import classification
+from tests.plink import random_calls, write_plink
 
 PENALTIES = [
     ppdna.GroupLasso(list("aabbcc"), weights={"a": 1, "b": 2, "c": 1}, l1_share=0.2),
@@ -38,6 +41,52 @@ def fitted_objects(X, y):
             for penalty in PENALTIES
         ),
     ]
+
+
+def newer_objects(table, y, genotypes, cases):
+    """The kinds that came with 0.3.0, each with the X and the method whose result is stored."""
+    grid = {"n_alphas": 4, "eps": 0.1, "cv": 2}
+    options = {"penalty": ppdna.GroupLasso(), "penalty_factor": {"x0": 0}, "missing": "mean"}
+    numbers, lasso = table[["x0", "x2", "x3"]], ppdna.SparseLogisticRegression(0.02)
+    selector = ppdna.StabilitySelection(n_features=2, n_pairs=4, random_state=0)
+    return [
+        (ppdna.SparseLogisticRegression(0.02, **options).fit(table, y), table),
+        (ppdna.SparseLogisticRegressionCV(relax=True, **grid).fit(numbers, y), numbers),
+        (linear_model.LogisticRegression(alpha=2).fit(numbers, y), numbers),
+        (ppdna.solve(numbers, y, 0.02, keep_duals=False), numbers),
+        (lasso.fit(genotypes, cases), genotypes),
+        (ppdna.solve_path(genotypes, cases, n_alphas=3, eps=0.3), genotypes),
+        (selector.fit(numbers, y), numbers),
+    ]
+
+
+def newer_data(folder):
+    """Made anew, since a pickled frame is pandas's to open, and a view needs its files."""
+    X, y = classification(60, 4, 2)
+    table = pd.DataFrame(X).add_prefix("x").assign(region=list("nsew") * 15)
+    table.loc[3, "x1"] = np.nan
+    calls = random_calls(60, 12)
+    genotypes = ppdna.Genotypes(write_plink(folder / "cohort.bed", calls))
+    return table, y, genotypes[:, 2:], np.nan_to_num(calls[:, 5]) + y > 1
+
+
+def result_of(model, X):
+    return np.asarray(model.transform(X)) if hasattr(model, "transform") else model.predict_proba(X)
+
+
+@pytest.mark.parametrize("file", sorted(FOLDER.glob("newer/*.pickle")), ids=lambda file: file.stem)
+def test_the_newer_kinds_open_whole(file, tmp_path):
+    (stored, results, summary, view), data = pickle.loads(file.read_bytes()), newer_data(tmp_path)
+    for model, (fresh, X), then in zip(stored, newer_objects(*data), results, strict=False):
+        assert np.allclose(result_of(model, X), then, rtol=0, atol=1e-12)
+        assert all(hasattr(model, name) for name in vars(fresh))
+        if hasattr(model, "fit"):
+            assert repr(clone(model)) == repr(model)
+    assert "region=" in str(summary) and str(stored[0].summary()) == str(summary)
+    view = pickle.loads(view.replace(b"FOLDER", tmp_path.as_posix().encode()))
+    assert np.array_equal(view.frequencies(), data[2].frequencies())
+    stored[4].write_scores(tmp_path / "scores.txt")
+    assert "rs5" in (tmp_path / "scores.txt").read_text()
 
 
 each_file = pytest.mark.parametrize(
@@ -91,3 +140,10 @@ if __name__ == "__main__":
         probabilities = [model.predict_proba(X) for model in models]
         records.append((X, y, models, probabilities, certificate, ppdna.Options.paper()))
     (FOLDER / f"{ppdna.__version__}.pickle").write_bytes(pickle.dumps(records, protocol=4))
+    with tempfile.TemporaryDirectory() as folder:
+        pairs = newer_objects(*newer_data(Path(folder)))
+        models, results = [model for model, _ in pairs], [result_of(*pair) for pair in pairs]
+        # Protocol 0 is text, in which the files' folder can be changed.
+        view = pickle.dumps(pairs[4][1], protocol=0).replace(folder.encode(), b"FOLDER")
+    stored = pickle.dumps((models, results, models[0].summary(), view), protocol=4)
+    (FOLDER / "newer" / f"{ppdna.__version__}.pickle").write_bytes(stored)

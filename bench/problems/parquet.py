@@ -9,7 +9,7 @@ ROWS_PER_FILE = 500_000
 
 
 def write(folder, m, n):
-    """Returns X and y. The columns are equicorrelated float32, and every other one is informative."""
+    """Returns X and y. The columns are equicorrelated float32, and half of them matter."""
     starts = range(0, m, ROWS_PER_FILE)
     write_file = dask.delayed(_write_file)
     dask.compute([write_file(folder, top, min(ROWS_PER_FILE, m - top), n) for top in starts])

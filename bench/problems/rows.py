@@ -132,7 +132,7 @@ TALL_CLUSTER = (10**9, 100, 50)
 LARGE = ["file/20000:50000", "1-worker/20000:50000", "2-workers/20000:50000"]
 COHORTS = ["bed/50000:200000", "adelie/10000:20000"]
 FOLDS = ["fold-reads/4000:20000", "fold-time/gisette", "fold-time/paper:4"]
-BESIDE_BED = ["view/20000:40000", "pgen/20000:20000"]
+BESIDE_BED = ["view/20000:40000", "view/20000:160000", "pgen/20000:20000"]
 BIOBANK_ROWS = COHORTS + BESIDE_BED + FOLDS
 # The shape for which the report estimates a cost from those rows.
 BIOBANK = (500_000, 1_000_000)

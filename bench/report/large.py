@@ -1,4 +1,4 @@
-"""The paths on genotypes, and what they suggest for a biobank."""
+"""The paths on genotypes and on tall data, and what they suggest for still larger ones."""
 
 import math
 
@@ -62,3 +62,40 @@ def estimate(records):
         ["working set, for each 1,000 variants", f"{1000 * m / 4e6:.0f} MB"],
     ]
     return tables.table(["quantity", "estimate"], lines)
+
+
+def tall(records):
+    in_memory = {
+        "one thread, ms": tables.time_of("one"),
+        "gain on two": tables.ratio_of(),
+        "two processes": tables.ratio_of("processes"),
+        "X, MB": tables.size_of_x,
+        "extra on two, MB": tables.memory_of("two"),
+    }
+    on_cluster = {
+        "ms": tables.time_of("ppdna"),
+        "reads": field_of("ppdna", "passes", "d"),
+        "memory, MB": tables.memory_of("ppdna"),
+        "largest gap": field_of("ppdna", "gap", ".1e"),
+    }
+    raced = {"ms": tables.time_of("ppdna"), "dask-ml, ms": tables.fastest_peer()}
+    parts = (
+        tables.row_table(records, rows.TALL_IN_MEMORY, in_memory),
+        tables.row_table(records, rows.TALL_PATHS, on_cluster),
+        tables.row_table(records, rows.TALL_RACE, raced | {"ratio": tables.ratio_of()}),
+    )
+    return "\n\n".join(filter(None, parts))
+
+
+def tall_estimate(records):
+    if rows.TALL_PATHS[0] not in records:
+        return ""
+    cell, (m, n, n_workers) = records[rows.TALL_PATHS[0]]["cells"]["ppdna"], rows.TALL_CLUSTER
+    measured_m, measured_n = map(int, rows.parse(rows.TALL_PATHS[0])[1].split(":"))
+    seconds = cell["seconds"] * m / measured_m * (n / measured_n) ** 2 * 2 / n_workers
+    lines = [
+        ["X in float32", f"{4 * m * n / 1e9:.0f} GB"],
+        [f"read in {cell['passes']} passes", f"{cell['passes'] * 4 * m * n / 1e12:.1f} TB"],
+        ["one path", f"{seconds / 60:.0f} minutes"],
+    ]
+    return tables.table([f"{m:,} x {n} on {n_workers} workers of one core", "estimate"], lines)

@@ -22,6 +22,8 @@ BLOCKS = {
     "paper": paper.claims,
     "paper-times": paper.times,
     "large": large.paths,
+    "tall": large.tall,
+    "tall-estimate": large.tall_estimate,
     "biobank": large.cohorts,
     "biobank-estimate": large.estimate,
 }

@@ -26,17 +26,17 @@ cdef class SampledGram(Operator):
     cdef RowHessian hessian
     cdef double spent
     cdef bint is_factored
-    cdef idx order, n_places  # the columns up to a multiple of 4, and the entries of `vectors`
+    cdef idx order            # the columns, up to a multiple of 4
     cdef float* gram          # and then its factor, as `cholesky_solve32` takes it
     cdef double* factor       # for columns of norm 1, and a trace of 1
     cdef float* vectors       # panels of classes, interleaved
 
     cdef int prepare(self, Arena workspace, idx _n) except -1:
         self.order = (self.active.n_columns + 3) // 4 * 4
-        self.n_places = (self.loss.K + SOLVE_WIDTH - 1) // SOLVE_WIDTH * SOLVE_WIDTH * self.order
         cdef idx size = self.order**2 * (self.active.n_columns <= self.active.largest_gram)
         self.gram, self.factor = workspace.floats(size), workspace.doubles(size + self.order)
-        self.vectors, self.is_factored, self.spent = workspace.floats(self.n_places), False, 0
+        self.vectors = workspace.floats((self.loss.K + SOLVE_WIDTH) * self.order)
+        self.is_factored, self.spent = False, 0
 
     cdef int update(self, Step* step) except -1 nogil:
         cdef idx n = self.active.n_columns, j, k, at
@@ -72,30 +72,28 @@ cdef class SampledGram(Operator):
         cdef const double* norms = self.hessian.norms
         # A wide matrix is R plus a low rank, which suits CG, and its diagonal would spoil that.
         cdef double share = 1 if 2 * n <= self.loss.m else 1e-3, unit
-        cdef bint is_intercept
+        cdef const idx* slots = self.active.slots
         if not self.is_factored:
             for at in range(self.active.size):
-                is_intercept = self.active.slots[at] < self.active.block.intercept
-                out[at] = v[at] / (self.active.ridge[at] + (1 if is_intercept else share)
-                                   * step.trace / K * norms[at] * norms[at])
+                out[at] = v[at] / (self.active.ridge[at] + step.trace / K * norms[at] * norms[at]
+                                   * (1 if slots[at] < self.active.block.intercept else share))
             return 0
-        memset(self.vectors, 0, self.n_places * sizeof(float))
+        memset(self.vectors, 0, (K + SOLVE_WIDTH) * self.order * sizeof(float))
         for at in range(self.active.size):
             out[at] = v[at] / norms[at]
         unit = simd.largest(self.active.size, out) + 1e-300
         for k in range(K):  # what is far smaller would become a slow subnormal number
             for at in range(self.active.class_start[k], self.active.class_start[k + 1]):
-                self.entry(k, at)[0] = <float> (out[at] / unit if fabs(out[at]) > 1e-12 * unit else 0)
-        for k in range(self.n_places // (SOLVE_WIDTH * self.order)):
-            simd.cholesky_solve32(self.order, self.gram, self.vectors + k * SOLVE_WIDTH * self.order)
+                self.entry(k, slots[at])[0] = <float> (
+                    out[at] / unit if fabs(out[at]) > 1e-12 * unit else 0)
+        for k in range(1 + (K - 1) // SOLVE_WIDTH):
+            simd.cholesky_solve32(self.order, self.gram, self.entry(k * SOLVE_WIDTH, 0))
         for k in range(K):
             for at in range(self.active.class_start[k], self.active.class_start[k + 1]):
-                out[at] = unit * self.entry(k, at)[0] / (step.trace * norms[at])
+                out[at] = unit * self.entry(k, slots[at])[0] / (step.trace * norms[at])
 
-    cdef inline float* entry(self, idx k, idx at) noexcept nogil:
-        """Of the variable of class k that is at this place in the active set."""
-        return (self.vectors + (k // SOLVE_WIDTH * self.order + self.active.slots[at]) * SOLVE_WIDTH
-                + k % SOLVE_WIDTH)
+    cdef inline float* entry(self, idx k, idx slot) noexcept nogil:
+        return self.vectors + (k // SOLVE_WIDTH * self.order + slot) * SOLVE_WIDTH + k % SOLVE_WIDTH
 
 
 @cython.final

@@ -79,8 +79,9 @@ cdef class QuadraticSolver:
             square, norm = 0, self.penalty.block.columns[j].norm
             for k in range(self.penalty.K):
                 square = max(square, self.G[(k * n_columns + j) * (n + 1)])
+            norm = max(sqrt(square), 1e-30 * norm, 1e-140) if norm else 1
             for k in range(self.penalty.K):
-                self.norms[k * n_columns + j] = max(sqrt(square), 1e-30 * norm, 1e-140) if norm else 1
+                self.norms[k * n_columns + j] = norm
         self.penalty.rescale_metric(self.norms)
         for j in range(n):
             self.spare[j] = 1 / self.norms[j]

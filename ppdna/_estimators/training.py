@@ -20,7 +20,7 @@ from .._solver.certify import check_model
 from .._solver.path import PathSolver
 from .._solver.sample_space import SampleFactor
 from .._solver.settings import Settings
-from .._tall import GaveUp, Rows, TallSolver, is_tall, known_rows
+from .._tall import GaveUp, Rows, TallSolver, is_tall, known_rows, needs_sieve
 from .._types import Floats, Indices, MatrixLike, Status
 from . import sklearn_names as sk
 from .absent_classes import absent_classes, specify_without
@@ -182,7 +182,7 @@ class TrainingSet:
                 problem, start[0], np.squeeze(start[1]) * problem.intercept
             )
 
-        if settings.is_plain and is_tall(self.design, self.n_outputs, len(grid)):
+        if not needs_sieve(settings) and is_tall(self.design, self.n_outputs, len(grid)):
             with suppress(GaveUp):
                 tall = self.tall_solver(model, self.rows())
                 self.deviations = tall.problem.columns.deviation

@@ -31,7 +31,14 @@ from .loops import instruction_sets, select_instruction_set
 from .loss import Loss
 from .methods import newton_system
 from .newton import Newton, Outcome
-from .passes import dense_moments, dense_products, inspect_indices, sparse_moments, sparse_products, transpose
+from .passes import (
+    dense_moments,
+    dense_products,
+    inspect_indices,
+    sparse_moments,
+    sparse_products,
+    transpose,
+)
 from .penalty import Limits, Penalty
 from .predictor import Predictor
 from .quadratic import QuadraticSolver

@@ -59,6 +59,13 @@ class Problem:
         structure = self.structure if self.terms.l1_ratio else LASSO
         return structure.penalty(self.terms, self.K, block, columns, scales_metric)
 
+    def bare_penalty(self, features: np.ndarray, norms: Floats, intercept: bool) -> Penalty:
+        """On a block that has none of X's values, but only these norms for the metric."""
+        block = Block(1, intercept, False)
+        if len(features):
+            block.append_dense(np.ones((1, 1)), 0 * features, np.zeros(len(features)), norms, True)
+        return self.penalty_on(block, np.r_[[-1] * intercept, features].astype(np.intp), True)
+
     def screen(self, l1_ratio: float, gradient: Floats) -> Screen:
         """A screen for this L1 ratio, which starts from X'u = gradient."""
         terms, columns, mean = self.terms, self.columns, self.columns.mean

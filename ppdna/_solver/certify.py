@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design import in_column_order
-from .._kernels import Block
 from .._options import DEFAULT_OPTIONS
-from .._problem import LASSO, Problem
+from .._problem import Problem
 from .._results import Certificate
 from .._types import Floats
 from .._validation import as_floats
@@ -58,7 +57,7 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
 
     by_class = u.reshape(problem.K, problem.m)
     g = problem.design.products(by_class)
-    residual = np.linalg.norm(_prox_residual(problem, alpha, w, g, lower, upper))
+    residual = _prox_residual(problem, alpha, w, g)
     imbalance = np.linalg.norm(by_class.sum(axis=1)) * problem.intercept
     kkt = float(
         max(residual / (1 + np.linalg.norm(w) + np.linalg.norm(g)), imbalance / (1 + imbalance))
@@ -71,19 +70,13 @@ def certify_model(problem: Problem, alpha: float, w: Floats, v: Floats) -> Certi
     return Certificate(objective, certifier.widened(gap), kkt)
 
 
-def _prox_residual(
-    problem: Problem, alpha: float, w: Floats, g: Floats, lower: Floats, upper: Floats
-) -> Floats:
-    """w - prox(w - g) on all of X, for R_kkt."""
-    if problem.structure is LASSO or not problem.terms.l1_ratio or not alpha:
-        l2 = 0 if problem.terms.l2 is None else problem.terms.l2
-        size = np.maximum(np.abs(w - g) - alpha * problem.terms.l1, 0) / (1 + alpha * l2)
-        return w - np.clip(np.sign(w - g) * size, lower, upper)
+def _prox_residual(problem: Problem, alpha: float, w: Floats, g: Floats) -> float:
+    """|w - prox(w - g)| on all of X, for R_kkt. The prox of a feature that is left out is 0."""
     columns = np.flatnonzero(~problem.terms.left_out)
-    w_plus, stand_in, n = np.empty(problem.K * len(columns)), Block(1, False, False), len(columns)
-    stand_in.append_dense(np.ones((1, 1)), np.zeros_like(columns), np.zeros(n), np.ones(n), True)
-    penalty = problem.penalty_on(stand_in, columns, False)  # which reads only the norms, all 1
-    penalty.alpha = alpha
-    if n:
+    penalized = problem if alpha else problem.unpenalized()
+    penalty = penalized.bare_penalty(columns, np.ones(len(columns)), False)
+    penalty.alpha, residual, w_plus = alpha or 1, w.copy(), np.empty(penalty.size)
+    if len(columns):
         penalty.evaluate_prox(w[:, columns].ravel(), 1, g[:, columns].ravel(), w_plus)
-    return w[:, columns].ravel() - w_plus
+    residual[:, columns] -= w_plus.reshape(problem.K, -1)
+    return float(np.linalg.norm(residual))

@@ -1,6 +1,5 @@
 """From a problem and its alphas to a `Path`: the null model, the sieve, and alpha = 0."""
 
-import math
 from collections.abc import Callable
 from itertools import chain
 from typing import TypeAlias
@@ -11,6 +10,7 @@ from .._machine.threads import is_beside_others, map_in_threads, thread_limit
 from .._options import Options
 from .._problem import Problem
 from .._problem.columns import name_column
+from .._problem.grid import alpha_max_of, geometric_grid
 from .._results import Path, Solution
 from .._types import Floats
 from .assembly import as_path, as_solution
@@ -26,9 +26,6 @@ from .sieve import Segment, Sieve
 from .stretches import count_stretches, cut_into_stretches
 from .together import shared_columns
 from .tuned import TunedSolver
-
-# As in glmnet, a grid for less L1 than this begins where one for this much would.
-LEAST_L1_RATIO_FOR_A_GRID = 1e-3
 
 # It is told the number of alphas that were just finished, and may end the path by returning True.
 Watcher: TypeAlias = Callable[[int], bool | None]
@@ -52,23 +49,6 @@ class Findings:
                 return False
         self.n_rows += len(segment.gaps)
         return not is_enough
-
-
-def geometric_grid(
-    problem: Problem, threshold: Callable[[float], float], n_alphas: int, eps: float | None
-) -> Floats:
-    """`threshold` gives alpha_max for an L1 ratio."""
-    if eps is None:
-        eps = 1e-2 if problem.m < problem.n else 1e-4
-    # Where no feature can enter, every alpha has the same solution, and any grid serves.
-    top = threshold(max(problem.terms.l1_ratio, LEAST_L1_RATIO_FOR_A_GRID)) or 1.0
-    return top * eps ** (np.arange(n_alphas) / max(n_alphas - 1, 1))
-
-
-def least_alpha_with_no_features(problem: Problem, threshold: Callable[[float], float]) -> float:
-    if problem.terms.l1_ratio > 0:
-        return threshold(problem.terms.l1_ratio)
-    return math.inf if threshold(1) > 0 else 0.0
 
 
 class PathSolver:
@@ -100,7 +80,7 @@ class PathSolver:
         return self.problem.screen(l1_ratio, gradient).threshold()
 
     def alpha_max(self) -> float:
-        return least_alpha_with_no_features(self.problem, self._threshold)
+        return alpha_max_of(self.problem, self._threshold)
 
     def default_grid(self, n_alphas: int, eps: float | None) -> Floats:
         return geometric_grid(self.problem, self._threshold, n_alphas, eps)

@@ -15,11 +15,6 @@ class Settings(NamedTuple):
     keep_duals: bool = True
     n_sharing: int = 1  # fits that share each pass over X, and the memory for its products
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it asks for nothing that only the sieve can do."""
-        return self.sieve and not (self.table or self.keep_duals)
-
 
 def check_settings(
     tol: float, max_iter: int, verbose: object = False, sieve: bool = True, stop: str = "gap"

@@ -10,6 +10,7 @@ from .._design.dense import DenseDesign
 from .._design.room import CHECKED_BYTES, USABLE_SHARE
 from .._design.sparse import SparseDesign
 from .._machine import memory
+from .._solver.settings import Settings
 from .rows import LocalRows, Rows
 
 # Of length m, that the sieve and its Newton steps hold for each output.
@@ -18,6 +19,11 @@ SIEVE_VECTORS = 25
 
 def is_chunked(design: Design) -> bool:
     return is_dask_collection(getattr(design, "X", None))
+
+
+def needs_sieve(settings: Settings) -> bool:
+    """Whether they ask for what only the sieve can do."""
+    return settings.keep_duals or settings.table is not None or not settings.sieve
 
 
 def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import Block, QuadraticSolver
+from .._kernels import QuadraticSolver
 from .._problem import Problem
 from .._types import Floats, Indices
 from .bands import Weighing
@@ -42,10 +42,7 @@ class Objective:
         self.places = row * (row + 1) // 2 + np.minimum.outer(self.slots, self.slots)
 
         norms = np.hypot(norm, mean - self.centers)[features]
-        block, zeros = Block(1, problem.intercept, False), np.zeros(len(features))
-        if len(features):  # of which the penalty reads only the norms
-            block.append_dense(np.ones((1, 1)), 0 * features, zeros, norms, True)
-        self.penalty = problem.penalty_on(block, self.slots - 1, True)
+        self.penalty = problem.bare_penalty(features, norms, problem.intercept)
         self.solver = QuadraticSolver(self.penalty)
         # The size of an entry that is not 0, such as 1 for an indicator however rare.
         sizes = norm / np.maximum(problem.columns.absolute_mean, 1e-300) * norm

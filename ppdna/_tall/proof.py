@@ -55,7 +55,7 @@ def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> fl
 
 
 def _are_rounding(objective: Objective, point: Point, free: Indices, products: Floats) -> bool:
-    """Whether each is below the worst rounding of its terms, whose sizes sum to G_jj / peak_j or more."""
+    """Each below the worst rounding of its terms, whose sizes sum to G_jj / peak_j or more."""
     sizes = point.gram[free, free] / np.maximum(point.peaks.take(free, mode="wrap"), 1e-300)
     return bool((np.abs(products[free]) <= EPSILON * (64 + objective.problem.m / 2) * sizes).all())
 

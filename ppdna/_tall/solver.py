@@ -12,12 +12,13 @@ from .._design.local import local_design
 from .._options import DEFAULT_OPTIONS
 from .._problem import LASSO, Model, Problem, measure, problem_of, specify_model
 from .._problem.columns import column_statistics
+from .._problem.grid import geometric_grid
 from .._problem.response import Response, fit_constant
 from .._problem.terms import PenaltyTerms
 from .._results import Path
 from .._solver.assembly import as_path
 from .._solver.attempts import Verdict
-from .._solver.path import PathSolver, geometric_grid
+from .._solver.path import PathSolver
 from .._solver.settings import Settings
 from .._solver.sieve import Segment
 from .._types import Floats, Mask

@@ -64,7 +64,7 @@ def one_hot(X, y):
 
 
 def large_means(X, y):
-    return X + [1e6, 0, -1e8, 3, 1e4, 1e9], y
+    return X + np.array([1e6, 0, -1e8, 3, 1e4, 1e9]), y
 
 
 def outliers(X, y):
@@ -146,7 +146,7 @@ CONTAINERS = {
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_every_container(container, tmp_path):
     X, y = problem()
-    X = np.round(X).clip(0) + [0, 0, 100, 0, 0, 0]
+    X = np.round(X).clip(0) + 100 * np.eye(N)[2]
     path = ppdna.solve_path(CONTAINERS[container](X, tmp_path), y, n_alphas=20, keep_duals=False)
     assert_agrees(path, X, y)
 
