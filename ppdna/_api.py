@@ -77,7 +77,7 @@ def solve(
     tol : float
         The bound on the relative duality gap of the whole problem.
     max_iter : int
-        The most proximal point iterations.
+        The most proximal point iterations, or in a fit from sums the most reads at an alpha.
     start : Solution, optional
         A solution to start from. It is ignored if it is worse than no features at all.
     sieve : bool

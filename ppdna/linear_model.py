@@ -14,9 +14,10 @@ from ._estimators import folds as _cv
 from ._estimators import sklearn_names as sk
 from ._estimators import translation as _translation
 from ._estimators.classifier import LinearClassifier
+from ._estimators.lazy import lazy_set
 from ._estimators.legacy_shapes import ReshapedAttribute, reshape_to_legacy
 from ._estimators.scoring import DropInRules, PathScorer, Scoring, check_scoring
-from ._estimators.training import TrainingSet, warn_of_failed_fits
+from ._estimators.training import TrainingSet, check_matrix, warn_of_failed_fits
 from ._problem import Model
 from ._results import Path
 from ._types import Floats, Indices, MatrixLike
@@ -139,7 +140,11 @@ class LogisticRegression(LinearClassifier, sk.AutoRequestMixin):
         C, l1_ratio = self._cost_and_ratio()
         _translation.warn_if_overruled(self.penalty, self.C, self.alpha, self.l1_ratio)
         warm_start = check.check_flag("warm_start", self.warm_start)
-        data = TrainingSet(X, y, sample_weight, self.class_weight, parse_text=True)
+        rows: dict[str, Any] = dict(
+            y=y, sample_weight=sample_weight, class_weight=self.class_weight
+        )
+        design = check_matrix(X, parse_text=True)
+        data = lazy_set(X, design, rows | {"offset": None}) or TrainingSet(X, design=design, **rows)
         settings = _translation.settings_of(self, data.work())
         path = data.fit(
             Model(l1_ratio=l1_ratio, fit_intercept=self.fit_intercept),

@@ -38,7 +38,7 @@ class DaskDesign(Design):
     remote = True
 
     def __init__(self, X: Any) -> None:
-        if hasattr(X, "to_dask_array") and X.ndim == 2:
+        if hasattr(type(X), "to_dask_array") and X.ndim == 2:
             self.column_labels = X.columns.tolist()
             self.feature_names, X = text_labels(self.column_labels), _array_of_frame(X)
         if not isinstance(X, da.Array):
@@ -164,8 +164,20 @@ def compute(*results: Any) -> list[Any]:
         raise OSError(f"a chunk of X could not be read: {type(error).__name__}: {error}") from error
 
 
+def refuse_unordered(name: str, frame: Any) -> None:
+    """X and y are computed apart, so their rows must come in the same order each time."""
+    steps = frame.optimize(fuse=False).expr.walk() if hasattr(frame, "expr") else ()
+    if any(type(step).__name__ == "DiskShuffle" for step in steps):
+        raise ValueError(
+            f"{name} comes from a merge, a sort or a shuffle that orders its rows anew each time, "
+            "so they would meet the wrong labels. Call persist() on the whole table, or write it "
+            "to Parquet, before you take X and y from it"
+        )
+
+
 def _array_of_frame(frame: Any) -> Any:
     """In a type that holds all its columns, since a mixture would become Python's objects."""
+    refuse_unordered("X", frame)
     for label, dtype in frame.dtypes.items():
         if getattr(dtype, "kind", "O") not in "biuf":
             raise TypeError(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _validation as check
-from .._design import warn_if_misaligned
+from .._design import is_dask_collection, warn_if_misaligned
 from .._types import Floats, Indices
 from . import sklearn_names as sk
 from .absent_classes import absent_classes
@@ -29,6 +29,8 @@ class Fold(NamedTuple):
 
 def make_folds(cv: Any, data: TrainingSet, **split_params: Any) -> list[Fold]:
     """Stratified folds for a count, which keep groups whole; else whatever `cv` yields."""
+    if is_dask_collection(split_params.get("groups")):
+        split_params["groups"] = np.asarray(split_params["groups"])
     groups = split_params.get("groups")
     if groups is not None and np.shape(groups)[:1] != (data.m,):
         raise ValueError(f"groups has shape {np.shape(groups)}, but X has {data.m} rows")

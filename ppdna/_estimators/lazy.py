@@ -5,7 +5,7 @@ from typing import Any
 from .._design import Design, is_dask_collection
 from .._tall import Rows, is_chunked, is_tall, tall_rows
 from .._types import MatrixLike
-from .training import TrainingSet, check_column_names, class_factors
+from .training import TrainingSet, check_column_names, class_factors, warn_if_column_vector
 
 
 class LazySet(TrainingSet):
@@ -14,6 +14,7 @@ class LazySet(TrainingSet):
     def __init__(self, X: MatrixLike, rows: Rows, arguments: dict[str, Any]) -> None:
         self.X, self.design, self._rows, self._arguments = X, rows.design, rows, arguments
         check_column_names(X, self.design)
+        warn_if_column_vector(arguments["y"])
         (self.m, self.n), self.n_outputs = self.design.shape, rows.K
         self.classes, self.offset = rows.census.classes, arguments["offset"]
         self.factors = class_factors(arguments["class_weight"], self.classes, rows.census.weights)

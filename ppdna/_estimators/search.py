@@ -11,7 +11,7 @@ from .._problem import Model, Problem
 from .._reporting import progress_bar
 from .._results import Path
 from .._solver.settings import Settings
-from .._tall import GaveUp, is_tall, showing_reads
+from .._tall import GaveUp, fits_in_memory, is_tall, showing_reads
 from .._tall.folds import ListedFolds, StratifiedFolds
 from .._types import Floats
 from . import fits, routing
@@ -88,8 +88,14 @@ class Search(NamedTuple):
             rows.split(ListedFolds(listed[0], sizes.sum(axis=1).tolist()))
         elif sizes.sum(axis=0).min() >= count:
             rows.split(StratifiedFolds(count, sizes.sum(axis=0), rows.census.first_rows))
-        else:
+        elif fits_in_memory(data.design, data.n_outputs):
             raise GaveUp
+        else:
+            fewest, label = min(zip(sizes.sum(axis=0), data.classes.tolist(), strict=True))
+            raise ValueError(
+                f"y has only {fewest} rows of class {label!r}, too few for {count} folds of an X "
+                "that does not fit in memory; drop or relabel them"
+            )
         with showing_reads(rows, self.progress):
             solver = data.tall_solver(self.model, rows)
             grid = solver.default_grid(self.n_alphas, self.eps) if self.grid is None else self.grid

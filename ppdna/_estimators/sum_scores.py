@@ -9,7 +9,7 @@ from .._design.dense import DenseDesign
 from .._prediction import labels_of
 from .._results import Path
 from .._tall import TallSolver
-from .._tall.bands import Band
+from .._tall.bands import Band, Weighing
 from .._types import Floats
 from .scoring import log_losses
 
@@ -58,11 +58,15 @@ class _HeldOut:
         return z if band.offset is None else z + band.offset
 
     def place_bins(self, sample: Band) -> None:
-        """Equal ones, over the margins that the sample has between its outer 0.1%."""
-        sample = sample.take(np.arange(0, len(sample.codes), 1 + len(sample.codes) // 4000))
-        margins = (self._margins(sample, fold) for fold in range(len(self.coefs)))
-        low, high = np.stack([np.quantile(z, [0.001, 0.999], axis=1) for z in margins], axis=1)
-        self.low, self.width = low, np.maximum(high - low, 1e-12) / (N_BINS - 2)
+        """At quantiles of the sample's margins, such that each class has half of the weight."""
+        weights = sample.weighed(Weighing(np.ones(2)))
+        weights /= np.bincount(sample.codes, weights).take(sample.codes)
+        self.edges = np.empty((len(self.coefs), self.n_alphas, N_BINS - 1))
+        for fold, edges in enumerate(self.edges):
+            for z, out in zip(self._margins(sample, fold)[:, :, 0], edges, strict=True):
+                order = z.argsort()
+                below = weights[order].cumsum()
+                out[:] = z[order[below.searchsorted(below[-1] * np.arange(1, N_BINS) / N_BINS)]]
 
     def __call__(self, band: Band) -> tuple[Floats, Floats]:
         assert band.test is not None
@@ -76,10 +80,8 @@ class _HeldOut:
             z, codes, weights = self._margins(held, fold), held.codes, weights[weights > 0]
             totals[fold] = np.bincount(codes, weights, self.n_classes)
             if self.scoring == "roc_auc":
-                bins = (1 + (z[:, :, 0] - self.low[fold]) / self.width[fold]).clip(0, N_BINS - 1)
-                counts = [
-                    np.bincount(k, weights, 2 * N_BINS) for k in bins.astype(int) + N_BINS * codes
-                ]
+                bins = map(np.searchsorted, self.edges[fold], z[:, :, 0])
+                counts = [np.bincount(N_BINS * codes + k, weights, 2 * N_BINS) for k in bins]
                 sums[fold] = np.reshape(counts, shape[1:])
             else:
                 values = (

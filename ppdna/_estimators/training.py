@@ -74,6 +74,14 @@ def check_column_names(X: MatrixLike, design: Design) -> None:
         ) from error
 
 
+def warn_if_column_vector(y: Any) -> None:
+    if (y.ndim if is_dask_collection(y) else np.asarray(y).ndim) == 2:
+        _reporting.warn(
+            "A column-vector y was passed when a 1d array was expected; it was flattened.",
+            sk.DataConversionWarning,
+        )
+
+
 def class_factors(class_weight: Any, classes: NDArray[Any], totals: Floats) -> Floats:
     """`totals` are the classes' sample weights."""
     if isinstance(class_weight, str) and class_weight == "balanced":
@@ -124,11 +132,7 @@ class TrainingSet:
         check_column_names(X, self.design)
         self.m, self.n = self.design.shape
         self.classes, self.codes = check.encode_labels(y, self.m)
-        if np.asarray(y).ndim == 2:
-            _reporting.warn(
-                "A column-vector y was passed when a 1d array was expected; it was flattened.",
-                sk.DataConversionWarning,
-            )
+        warn_if_column_vector(y)
         self.n_outputs = 1 if len(self.classes) == 2 else len(self.classes)
         self.offset = check.check_offset(offset, self.m, self.n_outputs)
         self.sample_weight = None if sample_weight is None else self.check_weights(sample_weight)

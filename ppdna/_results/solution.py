@@ -105,7 +105,8 @@ class Solution:
         The columns of X, if it had text for all their names. An X to predict for must have the
         same, if it has any, unless both hold `Genotypes`, whose variants are then matched.
     n_outer, n_newton, n_sieve : int
-        Proximal point iterations, Newton steps and sieve rounds.
+        Proximal point iterations, Newton steps and sieve rounds. A fit from sums has no rounds, and
+        its iterations and steps are its reads at this alpha.
     n_passes : int
         Passes over X made by the call that found this solution.
     """

@@ -1,6 +1,14 @@
 """Fits to a tall X, from reads that return only sums. Nothing of the length of y is kept."""
 
-from .choice import is_chunked, is_tall, known_rows, needs_sieve, refuse_to_keep_duals, tall_rows
+from .choice import (
+    fits_in_memory,
+    is_chunked,
+    is_tall,
+    known_rows,
+    needs_sieve,
+    refuse_to_keep_duals,
+    tall_rows,
+)
 from .newton import GaveUp
 from .rows import Rows, showing_reads
 from .solver import TallSolver
@@ -9,6 +17,7 @@ __all__ = [
     "GaveUp",
     "Rows",
     "TallSolver",
+    "fits_in_memory",
     "is_chunked",
     "is_tall",
     "known_rows",

@@ -4,19 +4,24 @@ A read is one graph, with a task for each chunk of rows and a fixed tree that me
 So Dask can redo whatever a lost worker held, and gets the same sums.
 """
 
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 import scipy.sparse as sp
+from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from .. import _validation as check
 from .._design import is_dask_collection
 from .._design.chunk_tasks import check_chunk, errors_in_chunk
-from .._design.chunked import DaskDesign, compute, delayed_chunks
+from .._design.chunked import DaskDesign, compute, delayed_chunks, refuse_unordered
 from .._design.sparse import by_columns
 from .._types import Floats, Indices
 from .bands import Band, Reading, Result, read_in_bands
@@ -42,19 +47,22 @@ class DaskRows(Rows):
             count(i, heights[i], *labels[:2])
             for i, labels in zip(self.numbers, self.labels, strict=True)
         ]
-        super().__init__(design, _whole_census(compute(*counts)), offset is not None)
+        parts, self.checksums = zip(*compute(*counts), strict=True)
+        super().__init__(design, _whole_census(parts), offset is not None)
         self.chunks, self.known = delayed_chunks(design.X), self.census.classes
         if classes is not None:
             self.census = self.census._replace(classes=classes)
 
     def _read(self, reading: Reading[Result]) -> Result:
         sizes, results = self.census.sizes, []
-        for i, labels, above in zip(
-            self.numbers, self.labels, sizes.cumsum(0) - sizes, strict=True
-        ):
-            task = _Task(reading, self.design.sizes, i, self.known)
-            task.split = self.folds.of_band(above) if self.folds else None
-            results.append(dask.delayed(task, name="read")(*labels, *self.chunks[i]))
+        above = sizes.cumsum(axis=0) - sizes
+        for k, i in enumerate(self.numbers):
+            split = self.folds.of_band(above[k]) if self.folds else None
+            place = i, int(above[k].sum()), self.design.sizes[0][i], self.design.sizes[1]
+            task = _Task(reading, *place, self.known, self.checksums[k], split)
+            results.append(
+                dask.delayed(task.__call__, name="read")(*self.labels[k], *self.chunks[i])
+            )
         merge = dask.delayed(partial(_merge, reading), name="merge")
         while len(results) > 1:
             starts = range(0, len(results), MERGED_AT_ONCE)
@@ -64,16 +72,23 @@ class DaskRows(Rows):
 
 def _cut(name: str, value: Any, heights: tuple[int, ...]) -> list[Any]:
     """A piece for each chunk of X's rows."""
+    if (
+        is_dask_collection(value)
+        and not isinstance(value, Delayed)
+        and not getattr(value, "ndim", 0)
+    ):
+        (value,) = compute(value)  # one number for all rows
     if not is_dask_collection(value):
         ends = pairwise(np.cumsum((0, *heights)))
         return [value[top:bottom] if np.ndim(value) else value for top, bottom in ends]
     array = value
-    if hasattr(value, "to_dask_array"):  # which would warn of a type that NumPy lacks
+    if hasattr(type(value), "to_dask_array"):  # which would warn of a type that NumPy lacks
+        refuse_unordered(name, value)
         is_plain = value.ndim == 2 or isinstance(value.dtype, np.dtype)
         array = (
             value.values if is_plain else value.map_partitions(np.asarray, meta=np.empty(0, "O"))
         )
-    if getattr(array, "ndim", 0) not in (1, 2):
+    if not isinstance(array, da.Array) or array.ndim not in (1, 2):
         raise ValueError(f"{name} must be a Dask array or series with an entry for each row of X")
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
@@ -82,17 +97,23 @@ def _cut(name: str, value: Any, heights: tuple[int, ...]) -> list[Any]:
     return list(delayed_chunks(array.rechunk((heights, -1)[: array.ndim])).ravel())
 
 
-def _count(number: int, height: int, y: Any, weights: Any) -> Census:
+def _count(number: int, height: int, y: Any, weights: Any) -> tuple[Census, int]:
     with errors_in_chunk(number):
         labels, classes = check.distinct_labels(y, height)
-        return Census.of(classes, classes.searchsorted(labels), _weights(weights, height))
+        codes = classes.searchsorted(labels)
+        return Census.of(classes, codes, _weights(weights, height)), _checksum(codes)
+
+
+def _checksum(codes: Indices) -> int:
+    """Of where the label changes, which is the same however the classes are numbered."""
+    return zlib.crc32((codes[1:] != codes[:-1]).tobytes())
 
 
 def _weights(weights: Any, height: int) -> Floats | None:
     return None if weights is None else check.non_negative("sample_weight", weights, height, "rows")
 
 
-def _whole_census(parts: list[Census]) -> Census:
+def _whole_census(parts: Sequence[Census]) -> Census:
     labels = np.concatenate([part.classes for part in parts])
     classes, codes = check.encode_labels(labels, len(labels))
     chunks = np.arange(len(parts)).repeat([len(part.classes) for part in parts])
@@ -104,20 +125,24 @@ def _whole_census(parts: list[Census]) -> Census:
     return Census(classes, sizes, first_rows[np.unique(codes, return_index=True)[1]], weights)
 
 
+@dataclass(eq=False, repr=False)
 class _Task:
     """Reads one chunk of rows, on one thread."""
 
+    reading: Reading[Any]
+    number: int
+    top: int
+    height: int
+    widths: tuple[int, ...]
+    classes: NDArray[Any]
+    checksum: int
     split: Splitter | None
-
-    def __init__(self, reading: Reading[Any], sizes: Any, number: int, classes: NDArray[Any]):
-        self.reading, self.number, self.classes = reading, number, classes
-        self.top, self.height, self.widths = sum(sizes[0][:number]), sizes[0][number], sizes[1]
 
     def __call__(self, y: Any, weights: Any, offset: Any, *chunks: Any) -> Any:
         height, K = self.height, 1 if len(self.classes) == 2 else len(self.classes)
         for j, (chunk, width) in enumerate(zip(chunks, self.widths, strict=True)):
             check_chunk(chunk, (self.number, j), (height, width))
-        with errors_in_chunk(self.number):
+        with errors_in_chunk(f"{self.number}, of rows {self.top} to {self.top + height - 1}"):
             codes, offset = self._encode(y), check.check_offset(offset, height, K)
             labels = codes, _weights(weights, height), None if offset is None else offset.T
             folds = self.split(codes) if self.split else ()
@@ -127,7 +152,8 @@ class _Task:
         """The kernels index by these, so they are checked on every read."""
         labels = np.ravel(y)
         codes = self.classes.searchsorted(labels).clip(max=len(self.classes) - 1)
-        if len(codes) != self.height or (self.classes[codes] != labels).any():
+        is_same = len(codes) == self.height and _checksum(codes) == self.checksum
+        if not (is_same and (self.classes[codes] == labels).all()):
             raise ValueError("y must give the same labels each time that it is computed")
         return codes
 

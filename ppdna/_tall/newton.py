@@ -62,6 +62,12 @@ class Iterate:
         self.gap, step = prove_gap(objective, alpha, point, self.target), self.target - point.w
         self.gain = value - point.loss - objective.penalty_at(alpha, self.target)
         self.gain -= float(point.gradient @ step)
+        allowance = self.settings.tol * value / 4
+        if self.settings.tol < self.gap < 1 and self.gain < allowance:
+            # Rounding may have left a product past its limit. A smaller alpha keeps all within.
+            share = 1 - allowance / max(value - point.loss, 2 * allowance)
+            x = objective.minimize_model(share * alpha, point, self.target)
+            self.gap = min(self.gap, prove_gap(objective, alpha, point, x))
         longest = float(
             (objective.by_column(step) * objective.entry_sizes.clip(max=point.peaks)).max()
         )

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._types import Floats, Indices
 from .objective import Objective, Point
 
@@ -57,7 +58,9 @@ def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> fl
 def _are_rounding(objective: Objective, point: Point, free: Indices, products: Floats) -> bool:
     """Each below the worst rounding of its terms, whose sizes sum to G_jj / peak_j or more."""
     sizes = point.gram[free, free] / np.maximum(point.peaks.take(free, mode="wrap"), 1e-300)
-    return bool((np.abs(products[free]) <= EPSILON * (64 + objective.problem.m / 2) * sizes).all())
+    m = objective.problem.m
+    n_additions = min(m, tuning.BAND_ROWS + m / tuning.BAND_ROWS)  # within a band, and of the bands
+    return bool((np.abs(products[free]) <= EPSILON * (64 + n_additions / 2) * sizes).all())
 
 
 def _least_squares(gram: Floats, free: Indices, products: Floats) -> Floats:

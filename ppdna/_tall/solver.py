@@ -15,6 +15,7 @@ from .._problem.columns import column_statistics
 from .._problem.grid import geometric_grid
 from .._problem.response import Response, fit_constant
 from .._problem.terms import PenaltyTerms
+from .._reporting import describe_separation, warn
 from .._results import Path
 from .._solver.assembly import as_path
 from .._solver.attempts import Verdict
@@ -43,6 +44,8 @@ class TallSolver:
     A `Problem` here has one sample for each class, with the weight of them all, in place of y.
     Where it does not converge it raises `GaveUp`, unless the sieve would lack the memory.
     """
+
+    separators: tuple[str, ...] = ()  # the free columns that separate the sample's classes
 
     def __init__(self, rows: Rows, model: Model, factors: Floats | None = None) -> None:
         """`factors` are on the sample weights of each class. The model's own weights are unused."""
@@ -91,8 +94,11 @@ class TallSolver:
             problem = self.problem
             is_free = np.isin(np.arange(problem.n), self.problem.terms.free)
             (null,) = run_together([self._fit_null(_with_only(self.problem, is_free))], self.rows)
-            if null.status != "converged" and self.gives_up:
-                raise GaveUp
+            if null.status != "converged":
+                self._note_failure()
+                warn(
+                    "alpha_max is uncertain, since the unpenalized features' fit did not converge."
+                )
             objective, point = null.objective, null.best
             gradient, coef = np.zeros((2, problem.K, problem.n))
             products = point.gradient + np.einsum("ij,j", point.gram, null.target - point.w)
@@ -127,8 +133,8 @@ class TallSolver:
         count = len(fits) // len(problems)
         *results, null_loss = run_together([*fits, self._null_loss()], self.rows)
         statuses = {each.status for iterates in results for each in iterates}
-        if self.gives_up and statuses != {"converged"}:
-            raise GaveUp
+        if statuses != {"converged"}:
+            self._note_failure()
         paths, n_kept = [], len(alphas)
         for k, problem in enumerate(problems):
             segments = list(map(_as_segment, results[k * count : (k + 1) * count]))
@@ -137,6 +143,13 @@ class TallSolver:
                 n_kept = int(np.append(sizes > settings.max_features, True).argmax())
             paths.append(as_path(problem, alphas, order[:n_kept], segments, None, (), null_loss))
         return paths
+
+    def _note_failure(self) -> None:
+        if self.gives_up:
+            raise GaveUp
+        if self.separators:
+            finding = describe_separation(self.separators)
+            warn(f"There may be no finite optimum, since in a sample of the rows {finding}.")
 
     def _fit(
         self, problem: Problem, number: int, alphas: Floats, settings: Settings, start: Start | None
@@ -177,6 +190,7 @@ class TallSolver:
             column_weights=weights,
             standardize=False,
         )
+        given.design.feature_names = problem.design.feature_names
         (small,) = measure([given])
         terms = problem.terms
         excluded = terms.excluded | small.terms.excluded
@@ -192,6 +206,7 @@ class TallSolver:
         if solver.separators and self.gives_up:
             raise GaveUp
         if solver.separators:  # its coefficients are huge, and would hide the rows that they fit
+            self.separators = solver.separators
             return starts
         coefs = path.coefs.toarray().reshape(len(alphas), problem.K, problem.n)
         intercepts = path.intercepts.reshape(len(alphas), problem.K)

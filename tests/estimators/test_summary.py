@@ -11,7 +11,7 @@ from scipy.special import log_softmax
 import ppdna
 from tests.estimators.test_tables import FULL, by_hand, fit, y
 from tests.helpers import classification
-from tests.test_stored_pickles import each_file
+from tests.test_stored_pickles import FOLDER
 
 
 def loss(z, labels, weights=None):
@@ -73,9 +73,9 @@ def test_the_summary_of_a_search_with_three_classes_and_of_no_features():
     assert "0 of 6" in str(fit(FULL, 9).summary())
 
 
-@each_file
-def test_a_stored_model_says_what_it_lacks(file):
-    for X, labels, models, *_ in pickle.loads(file.read_bytes()):
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_stored_model_says_what_it_lacks(release):
+    for X, labels, models, *_ in pickle.loads((FOLDER / f"{release}.pickle").read_bytes()):
         assert models[1][1:].deviance_explained is None
         for model in models[2:4]:
             assert "fit it again" in str(model.summary())

@@ -103,3 +103,20 @@ def test_what_sums_cannot_do_is_left_to_the_sieve():
     with forced():
         model = ppdna.SparseLogisticRegressionCV(n_alphas=5, relax=True).fit(lazily(X), lazily(Y))
     assert model.relax_ in (1, 0.1) and not came_from_sums(model.path_)
+
+
+def test_a_class_too_rare_for_the_folds_is_named_where_the_sieve_would_not_fit(monkeypatch):
+    monkeypatch.setattr("ppdna._estimators.search.fits_in_memory", lambda *_: False)
+    y = np.where(np.arange(len(Y)) < 3, 2, Y)
+    with forced(), pytest.raises(ValueError, match="only 3 rows of class 2"):
+        ppdna.SparseLogisticRegressionCV().fit(lazily(X), lazily(y))
+
+
+@pytest.mark.parametrize(
+    "spoil", [np.exp, np.reciprocal, lambda X: np.where(X > 3, 1e5, X), np.sign]
+)
+def test_the_bins_of_the_auc_follow_skewed_margins(spoil):
+    summed, sieved = both(
+        spoil(2 * X), Y, None, True, scoring="roc_auc", alphas=[0.01, 1e-4], tol=1e-8
+    )
+    assert_allclose(summed.cv_scores_, sieved.cv_scores_, atol=2e-3)

@@ -10,8 +10,10 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import GroupKFold
 
 import ppdna
+from ppdna import linear_model
 from tests.tall.forcing import came_from_sums
 from tests.tall.test_paths import M, assert_agrees, problem
 
@@ -102,7 +104,7 @@ def with_a_nan():
 
 LATE = np.arange(M) == M - 1
 BAD_INPUTS = {
-    r"NaN, first in column 2 \('c'\), in chunk 2": lambda: {"X": with_a_nan()},
+    r"NaN, first in column 2 \('c'\), in chunk 2, of rows 80000": lambda: {"X": with_a_nan()},
     "column 'label' is of type": lambda: {"X": dd.from_pandas(TABLE, npartitions=2)},
     "y has length 119999, but X has 120000": lambda: {"y": lazily(Y[1:])},
     "y contains NaN.*chunk 2": lambda: {"y": lazily(np.where(LATE, np.nan, Y))},
@@ -123,15 +125,44 @@ def test_bad_input_names_its_cause_and_its_chunk(message):
         ppdna.solve_path(**arguments, keep_duals=False)
 
 
-def test_labels_that_change_between_reads_are_refused():
+@pytest.mark.parametrize("change", [lambda y: y + 2, np.flip])
+def test_labels_that_change_between_reads_are_refused(change):
     calls = []
 
     def drifting(chunk):
         calls.append(None)
-        return chunk + 2 * (len(calls) > 3)
+        return change(chunk) if len(calls) > 3 else chunk
 
     with pytest.raises(ValueError, match="same labels each time"):
         ppdna.solve_path(lazily(X), lazily(Y).map_blocks(drifting, meta=Y[:0]), keep_duals=False)
+
+
+def test_a_merge_whose_order_varies_is_refused_until_it_is_persisted():
+    keys = dd.from_pandas(pd.DataFrame({"key": range(5000)}), npartitions=6)
+    table = dd.from_pandas(TABLE.assign(key=np.arange(M) * 7 % 5000), npartitions=8)
+    merged = table.merge(keys, on="key", shuffle_method="disk")
+    for keep_duals in (True, False):
+        with pytest.raises(ValueError, match="persist"):
+            ppdna.solve(merged[NAMES], merged.label, 0.01, keep_duals=keep_duals)
+    merged = merged.persist()
+    solution = ppdna.solve(merged[NAMES], merged.label, 0.01, keep_duals=False)
+    assert solution.objective == pytest.approx(ppdna.solve(MATRIX, Y, 0.01).objective)
+
+
+@pytest.mark.usefixtures("no_gathering")
+def test_the_drop_in_class_a_column_of_labels_and_an_offset_that_is_one_number(frame):
+    with pytest.warns(UserWarning, match="column-vector"):
+        model = linear_model.LogisticRegression().fit(lazily(X), lazily(Y[:, None]))
+    assert_allclose(model.coef_, linear_model.LogisticRegression().fit(X, Y).coef_, atol=1e-2)
+    expected = ppdna.solve(X, Y, 0.01, offset=1, fit_intercept=False).objective
+    for offset in (lazily(np.ones(4)).mean(), frame.weight.mean()):
+        model = ppdna.SparseLogisticRegression(fit_intercept=False)
+        assert model.fit(lazily(X), lazily(Y), offset=offset).objective_ == pytest.approx(expected)
+
+
+def test_groups_may_be_a_dask_series(frame):
+    search = ppdna.SparseLogisticRegressionCV([0.1, 0.01], cv=GroupKFold(3))
+    assert search.fit(frame[NAMES], frame.label, groups=frame.weight).alpha_ == 0.01
 
 
 def test_a_lost_worker_costs_only_time(tmp_path):

@@ -67,6 +67,10 @@ def large_means(X, y):
     return X + np.array([1e6, 0, -1e8, 3, 1e4, 1e9]), y
 
 
+def fill_codes(X, y):
+    return np.where(X > 2.5, 1e8, X), y
+
+
 def outliers(X, y):
     """On the right and on the wrong side, and of different sizes in one column."""
     ones, zeros = np.flatnonzero(y), np.flatnonzero(1 - y)
@@ -75,7 +79,17 @@ def outliers(X, y):
 
 
 @pytest.mark.parametrize(
-    "spoil", [sorted_by_label, drifting, rare_class, rare_column, one_hot, large_means, outliers]
+    "spoil",
+    [
+        sorted_by_label,
+        drifting,
+        rare_class,
+        rare_column,
+        one_hot,
+        large_means,
+        fill_codes,
+        outliers,
+    ],
 )
 def test_hard_rows_give_the_right_answer_in_few_reads(spoil):
     X, y = spoil(*problem())
@@ -196,8 +210,11 @@ def test_separation_is_left_to_the_sieve_or_is_reported_as_a_failure():
     arguments = {"penalty_factor": [1, 1, 1, 1, 0, 1], "keep_duals": False}
     with forced(1000, falls_back=True), pytest.warns(ppdna.ConvergenceWarning, match="separation"):
         assert ppdna.solve(X, y, 0.01, **arguments).status == "separation"
-    with forced(1000), pytest.warns(ppdna.ConvergenceWarning, match="did not converge"):
+    with forced(1000), pytest.warns(ppdna.ConvergenceWarning) as caught:
         assert not ppdna.solve(X, y, 0.01, **arguments).converged
+        ppdna.alpha_max(da.from_array(X), y, penalty_factor=arguments["penalty_factor"])
+    messages = " ".join(str(each.message) for each in caught)
+    assert messages.count("no penalty: column 4") == 2 and "alpha_max is uncertain" in messages
 
 
 def test_max_iter_counts_the_reads_at_an_alpha():
