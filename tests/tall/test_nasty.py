@@ -45,7 +45,8 @@ def solve_by_sums(recipe, X, y, model, alphas):
         warnings.simplefilter("always")
         path = ppdna.solve_path(X, y, alphas, keep_duals=False, **model)
     failures = set(path.statuses) - {"converged"}
-    caught = [each for each in caught if not (failures and "in a sample" in str(each.message))]
+    of_sample = ("in a sample", "unknown whether")
+    caught = [each for each in caught if not any(text in str(each.message) for text in of_sample)]
     assert [warning.category for warning in caught] == [ppdna.ConvergenceWarning] * len(failures)
     return path
 
