@@ -56,6 +56,8 @@ class TallSolver:
             raise GaveUp
         factors = factors / (factors @ census.weights)
         self.given = specify_model(rows.design, self._response(factors * census.weights), model)
+        if self.gives_up and not self.given.structure.is_separable:
+            raise GaveUp  # its prox is an iteration, which makes the small solves slow
         dual = fit_constant(self.given.response, self.given.intercept).dual.reshape(rows.K, -1)
         folds = range(rows.folds.count if rows.folds else 0)
         weighings = [Weighing(factors, fold) for fold in (None, *folds)]

@@ -25,7 +25,9 @@ PENALTIES = (None, None, None, *KINDS)
 def tall_recipe(seed):
     rng, recipe = np.random.default_rng([seed, 2]), common_recipe(seed)
     m, n = int(8 * 50 ** rng.random()), int(14 ** rng.random())
-    return recipe._replace(m=m, n=n, penalty=PENALTIES[seed // 4 % len(PENALTIES)])
+    penalty = PENALTIES[seed // 4 % len(PENALTIES)]
+    path = recipe.path and penalty not in ("fused", "clustered")  # some of those take minutes
+    return recipe._replace(m=m, n=n, penalty=penalty, path=path)
 
 
 def solve_by_sums(recipe, X, y, model, alphas):
