@@ -21,12 +21,12 @@ from bench.problems.tasks import TARGET
 from bench.solvers import ours
 
 ALPHA = 0.002  # of the race, about a fiftieth of alpha_max
-CAP = 100.0
+CAP = 90.0
 DASK_ML = {
     "admm": lambda tol: {"solver_kwargs": {"abstol": tol, "reltol": tol}},
     "proximal_grad": lambda tol: {"tol": tol},
 }
-TOLERANCES = search.decades(4, 10)
+TOLERANCES = search.decades(2, 10)
 
 
 def keys(options):
