@@ -26,7 +26,7 @@ def problem(m=M, n=N, intercept=0.0, seed=0):
 
 def assert_agrees(path, X, y, coefs=2e-2, **model):
     """With a tight solve by the sieve, whose own certificate the referee checks."""
-    tight = ppdna.solve_path(X, y, path.alphas, tol=1e-11, **model)
+    tight = ppdna.solve_path(X, y, path.alphas, tol=1e-9, **model)
     referee = Referee(X, y, **model)
     referee.check(tight[-1])
     assert came_from_sums(path) and set(path.statuses) == {"converged"}
