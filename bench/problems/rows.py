@@ -125,7 +125,7 @@ TALL_IN_MEMORY = keys(
 # On a cluster, where a name is ROWS:COLUMNS.
 TALL_PATHS = ["parquet/50000000:40", "parquet/5000000:40", "folds/5000000:40"]
 TALL_RACE = ["dask-ml/1000000:40"]
-TALL = TALL_IN_MEMORY + TALL_PATHS + TALL_RACE
+TALL = TALL_PATHS + TALL_RACE + TALL_IN_MEMORY  # last, or the others would inherit their memory
 # The rows, columns and workers for which the report estimates a cost from the first of those paths.
 TALL_CLUSTER = (10**9, 100, 50)
 
