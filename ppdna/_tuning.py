@@ -79,6 +79,7 @@ SAMPLE_ENTRIES, CALL_ENTRIES = 10, 300_000  # if a sample, and Python's work, co
 PATH_REACH, CHEAP_REACH, COLD_REACH = 0.6, 0.72, 0.9  # |g| over its limit, for a column to be added
 SLOPE_SHARE = 0.7  # of the line that predicts g along a path, which overshoots
 FEWEST_ADDED, FEWEST_ADDED_ON_PATH = 30, 50  # a round may always add so many columns
+HELD_SHARE, COLUMN_ENTRIES = 0.6, 7  # a set with this share of X takes it all; a column's overhead
 ROUNDS_WITH_DROPS = 8  # later rounds at one alpha drop no column, which ensures that they end
 NODES = 3  # dual points of a batch that meet every column; three cost no more than one
 INTERPOLATION_ENTRIES = 60  # bounding the others by those costs as much as so many columns
