@@ -13,7 +13,7 @@ modules = {
   ],
   'newton': ['iterates', 'newton', 'primal_dual', 'predictor'],
   'sieve': ['passes', 'genotype_passes', 'interpolation', 'screen', 'certificate'],
-  'tall': ['row_tile', 'row_sums', 'quadratic'],
+  'tall': ['row_tile', 'row_losses', 'row_sums', 'row_duals', 'quadratic'],
 }
 
 fs = import('fs')

@@ -19,6 +19,7 @@ from ._solver.certify import certify_model, check_model
 from ._solver.path import PathSolver, Watcher
 from ._solver.settings import Settings, check_settings
 from ._tall import (
+    SIEVE_VECTORS,
     GaveUp,
     Rows,
     TallSolver,
@@ -26,7 +27,6 @@ from ._tall import (
     is_tall,
     needs_sieve,
     refuse_to_keep_duals,
-    showing_reads,
     tall_rows,
 )
 from ._types import Floats, MatrixLike
@@ -71,9 +71,9 @@ def solve(
         The strength of the penalty, 0 or more.
     keep_duals : bool
         Whether to keep the dual point that proves the gap, of m numbers for each output. If not,
-        `Solution.dual` is None, and an X with many rows and few columns is fitted from sums over
-        its rows, which is quicker and holds none of them. Beside such an X in Dask, `y`,
-        `sample_weight` and `offset` may be Dask's too, and are then not gathered.
+        `Solution.dual` is None, and a fit to an X with many rows and few columns is quicker and
+        holds none of its rows. Beside such an X in Dask, `y`, `sample_weight` and `offset` may be
+        Dask's too, and are then not gathered.
     tol : float
         The bound on the relative duality gap of the whole problem.
     max_iter : int
@@ -123,7 +123,7 @@ def solve(
         (path,) = tall.solve(np.array([alpha]), settings, _check_start(start, tall.problem))
         warn_of_failures(path.statuses, path.alphas, path.gaps, ())
         return path[0]
-    problem = make_problem(X, y, model, design)
+    problem = _problem_for_sieve(X, design, y, model, 1, settings)
     solver = PathSolver(problem, options)
     solution = solver.solve_one(alpha, settings, _check_start(start, problem))
     if not solution.converged:
@@ -195,15 +195,13 @@ def solve_path(
     count = n_alphas if grid is None else len(grid)
     with suppress(GaveUp):
         rows = _tall_rows(X, design, y, model, count, settings, options)
-        with showing_reads(rows, progress):
+        with rows.showing_reads(progress):
             tall = TallSolver(rows, model)
             wanted = tall.default_grid(n_alphas, eps) if grid is None else grid
             (path,) = tall.solve(wanted, settings, _check_start(start, tall.problem))
         warn_of_failures(path.statuses, path.alphas, path.gaps, ())
         return path
-    problem = make_problem(X, y, model, design)
-    if keep_duals and max_features is None:
-        refuse_to_keep_duals(design, problem.K, count)
+    problem = _problem_for_sieve(X, design, y, model, count, settings)
     first = _check_start(start, problem)
     solver = PathSolver(problem, options)
     if grid is None:
@@ -309,15 +307,24 @@ def _tall_rows(
     options: Options = DEFAULT_OPTIONS,
 ) -> Rows:
     """Raises `GaveUp` unless the problem is one for sums over the rows."""
-    if settings.keep_duals:
-        refuse_to_keep_duals(design, 1, 1 if settings.max_features is not None else n_alphas)
-    elif not needs_sieve(settings) and options._is_tuned and is_tall(design):
-        rows = tall_rows(design, y, model.sample_weight, model.offset)
-        if is_tall(design, rows.K, n_alphas):
-            given = {"y": y, "sample_weight": model.sample_weight, "offset": model.offset}
-            warn_if_misaligned(X, **{k: v for k, v in given.items() if not is_dask_collection(v)})
-            return rows
-    raise GaveUp
+    if not (is_tall(design) and options._is_tuned) or needs_sieve(design, model, settings):
+        raise GaveUp
+    rows = tall_rows(design, y, model.sample_weight, model.offset)
+    if not is_tall(design, rows.K, n_alphas):
+        raise GaveUp
+    refuse_to_keep_duals(design, rows.K, n_alphas, settings, 0)
+    given = {"y": y, "sample_weight": model.sample_weight, "offset": model.offset}
+    warn_if_misaligned(X, **{k: v for k, v in given.items() if not is_dask_collection(v)})
+    return rows
+
+
+def _problem_for_sieve(
+    X: MatrixLike, design: Design, y: ArrayLike, model: Model, n_alphas: int, settings: Settings
+) -> Problem:
+    refuse_to_keep_duals(design, 1, n_alphas, settings, SIEVE_VECTORS)  # before y is gathered
+    problem = make_problem(X, y, model, design)
+    refuse_to_keep_duals(design, problem.K, n_alphas, settings, SIEVE_VECTORS)
+    return problem
 
 
 def _advancing(bar: Any) -> Watcher:

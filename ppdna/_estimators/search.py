@@ -11,7 +11,7 @@ from .._problem import Model, Problem
 from .._reporting import progress_bar
 from .._results import Path
 from .._solver.settings import Settings
-from .._tall import GaveUp, fits_in_memory, is_tall, showing_reads
+from .._tall import GaveUp, Rows, TallSolver, fits_in_memory, is_tall
 from .._tall.folds import ListedFolds, StratifiedFolds
 from .._types import Floats
 from . import fits, routing
@@ -52,7 +52,7 @@ class Search(NamedTuple):
         by_sums = self.shares is None and is_tall(data.design, data.n_outputs, count)
         if by_sums and self._is_plain(data):
             with suppress(GaveUp):
-                return self._by_sums(data, None)
+                return self._by_stratified_sums(data)
             by_sums = False
         gathered = data.gathered()
         metadata = self.metadata | {"sample_weight": gathered.sample_weight}
@@ -67,7 +67,7 @@ class Search(NamedTuple):
         sizes = np.array([weights[fold.test].sum() for fold in folds])
         if by_sums:
             with suppress(GaveUp):
-                return self._by_sums(gathered, (folds, scorer))._replace(sizes=sizes)
+                return self._by_listed_sums(gathered, folds, scorer, sizes)
         return self._by_sieve(gathered, folds, scorer, sizes)
 
     def _is_plain(self, data: TrainingSet) -> bool:
@@ -81,33 +81,45 @@ class Search(NamedTuple):
             and (isinstance(data, LazySet) or self.scoring != "roc_auc")  # which can then be exact
         )
 
-    def _by_sums(self, data: TrainingSet, listed: tuple[list[Fold], PathScorer] | None) -> Findings:
+    def _by_stratified_sums(self, data: TrainingSet) -> Findings:
         rows, count = data.rows(), 5 if self.cv is None else self.cv
-        sizes = rows.census.sizes
-        if listed:
-            rows.split(ListedFolds(listed[0], sizes.sum(axis=1).tolist()))
-        elif sizes.sum(axis=0).min() >= count:
-            rows.split(StratifiedFolds(count, sizes.sum(axis=0), rows.census.first_rows))
-        elif fits_in_memory(data.design, data.n_outputs):
+        sizes = rows.census.sizes.sum(axis=0)
+        if sizes.min() < count and fits_in_memory(data.design, data.n_outputs):
             raise GaveUp
-        else:
-            fewest, label = min(zip(sizes.sum(axis=0), data.classes.tolist(), strict=True))
+        if sizes.min() < count:
+            fewest, label = min(zip(sizes, data.classes.tolist(), strict=True))
             raise ValueError(
                 f"y has only {fewest} rows of class {label!r}, too few for {count} folds of an X "
                 "that does not fit in memory; drop or relabel them"
             )
-        with showing_reads(rows, self.progress):
-            solver = data.tall_solver(self.model, rows)
-            grid = solver.default_grid(self.n_alphas, self.eps) if self.grid is None else self.grid
-            paths = solver.solve(grid, self.settings._replace(max_features=self.max_features))
-            self._check_length(paths[0])
-            if listed:
-                tasks = [fits.Task(fold, self.model, grid) for fold in listed[0]]
-                found = fits.score_paths(paths[1:], tasks, listed[1], self.n_workers), np.empty(0)
-            else:
-                found = score_by_sums(solver, paths[1:], str(self.scoring))
+        rows.split(StratifiedFolds(count, sizes, rows.census.first_rows))
+        with rows.showing_reads(self.progress):
+            solver, grid, paths = self._solve_by_sums(data, rows)
+            found = score_by_sums(solver, paths[1:], str(self.scoring))
         paths[0] = replace(paths[0], n_passes=data.design.n_passes)
         return Findings(solver.problem, grid, paths, *found)
+
+    def _by_listed_sums(
+        self, data: TrainingSet, folds: list[Fold], scorer: PathScorer, sizes: Floats
+    ) -> Findings:
+        rows = data.rows()
+        rows.split(ListedFolds(folds, rows.census.sizes.sum(axis=1).tolist()))
+        with rows.showing_reads(self.progress):
+            solver, grid, paths = self._solve_by_sums(data, rows)
+        tasks = [fits.Task(fold, self.model, grid) for fold in folds]
+        scores = fits.score_paths(paths[1:], tasks, scorer, self.n_workers)
+        paths[0] = replace(paths[0], n_passes=data.design.n_passes)
+        return Findings(solver.problem, grid, paths, scores, sizes)
+
+    def _solve_by_sums(
+        self, data: TrainingSet, rows: Rows
+    ) -> tuple[TallSolver, Floats, list[Path]]:
+        solver = data.tall_solver(self.model, rows)
+        grid = solver.default_grid(self.n_alphas, self.eps) if self.grid is None else self.grid
+        settings = self.settings._replace(max_features=self.max_features, keep_duals=False)
+        paths = solver.solve(grid, settings)
+        self._check_length(paths[0])
+        return solver, grid, paths
 
     def _by_sieve(
         self, data: TrainingSet, folds: list[Fold], scorer: PathScorer, sizes: Floats

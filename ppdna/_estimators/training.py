@@ -186,7 +186,8 @@ class TrainingSet:
                 problem, start[0], np.squeeze(start[1]) * problem.intercept
             )
 
-        if not needs_sieve(settings) and is_tall(self.design, self.n_outputs, len(grid)):
+        by_sums = is_tall(self.design, self.n_outputs, len(grid))
+        if by_sums and not needs_sieve(self.design, model, settings):
             with suppress(GaveUp):
                 tall = self.tall_solver(model, self.rows())
                 self.deviations = tall.problem.columns.deviation

@@ -43,6 +43,7 @@ from .penalty import Limits, Penalty
 from .predictor import Predictor
 from .quadratic import QuadraticSolver
 from .row_block import RowBlock
+from .row_duals import RowDuals
 from .row_sums import RowSums
 from .row_tile import DenseTile, RowTile, SparseTile
 from .screen import Screen

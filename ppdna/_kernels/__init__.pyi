@@ -343,6 +343,19 @@ class RowSums:
     def __init__(self, tile: RowTile, K: int, groups: Indices) -> None: ...
     def add(self, codes: Indices, weights: Floats, offset: Floats | None) -> None: ...
 
+class RowDuals:
+    def __init__(
+        self,
+        tile: RowTile,
+        K: int,
+        groups: Indices,
+        steps: RowTile,
+        chosen: Indices,
+        scales: Floats,
+        out: Floats,
+    ) -> None: ...
+    def add(self, codes: Indices, weights: Floats, offset: Floats | None) -> None: ...
+
 class QuadraticSolver:
     def __init__(self, penalty: Penalty) -> None: ...
     def minimize(self, alpha: float, w: Floats, g: Floats, G: Floats, out: Floats) -> None: ...

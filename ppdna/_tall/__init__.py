@@ -1,6 +1,7 @@
 """Fits to a tall X, from reads that return only sums. Nothing of the length of y is kept."""
 
 from .choice import (
+    SIEVE_VECTORS,
     fits_in_memory,
     is_chunked,
     is_tall,
@@ -10,10 +11,11 @@ from .choice import (
     tall_rows,
 )
 from .newton import GaveUp
-from .rows import Rows, showing_reads
+from .rows import Rows
 from .solver import TallSolver
 
 __all__ = [
+    "SIEVE_VECTORS",
     "GaveUp",
     "Rows",
     "TallSolver",
@@ -23,6 +25,5 @@ __all__ = [
     "known_rows",
     "needs_sieve",
     "refuse_to_keep_duals",
-    "showing_reads",
     "tall_rows",
 ]

@@ -3,13 +3,15 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from .. import _tuning as tuning
 from .. import _validation as check
 from .._design import Design, is_dask_collection
 from .._design.dense import DenseDesign
-from .._design.room import CHECKED_BYTES, USABLE_SHARE
+from .._design.room import has_room
 from .._design.sparse import SparseDesign
-from .._machine import memory
+from .._problem import Model
 from .._solver.settings import Settings
 from .rows import LocalRows, Rows
 
@@ -21,9 +23,14 @@ def is_chunked(design: Design) -> bool:
     return is_dask_collection(getattr(design, "X", None))
 
 
-def needs_sieve(settings: Settings) -> bool:
+def needs_sieve(design: Design, model: Model, settings: Settings) -> bool:
     """Whether they ask for what only the sieve can do."""
-    return settings.keep_duals or settings.table is not None or not settings.sieve
+    # Under a structured norm and a ridge, a dual point from sums splits A'u between the two by the
+    # step's end, which the caller does not get. The sieve's splits it by the coefficients.
+    splits = model.penalty is not None and not np.array_equal(model.l1_ratio, 1)
+    if settings.keep_duals and (splits or is_chunked(design)):
+        return True
+    return settings.table is not None or not settings.sieve
 
 
 def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:
@@ -43,7 +50,7 @@ def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:
         limit, fewest = tuning.SINGLE_GRAM_COST, max(fewest, tuning.ROWS_FOR_FEW_ALPHAS)
     if cost <= limit * math.sqrt(n_outputs) and m >= fewest:
         return True
-    if not _has_room(8 * SIEVE_VECTORS * n_outputs * m):
+    if not has_room(8 * SIEVE_VECTORS * n_outputs * m):
         return True
     # A wider X may yet have a working set that fits, and the sieve is then far quicker.
     return cost <= 4 * tuning.REMOTE_GRAM_COST and not fits_in_memory(design, n_outputs)
@@ -52,21 +59,21 @@ def is_tall(design: Design, n_outputs: int = 1, n_alphas: int = 100) -> bool:
 def fits_in_memory(design: Design, n_outputs: int) -> bool:
     """Whether the sieve could hold all of X as its working set."""
     m, n = design.shape
-    return _has_room(8 * SIEVE_VECTORS * n_outputs * m + n * design.column_bytes())
+    return has_room(8 * SIEVE_VECTORS * n_outputs * m + n * design.column_bytes())
 
 
-def _has_room(n_bytes: float) -> bool:
-    return n_bytes <= CHECKED_BYTES or n_bytes <= USABLE_SHARE * memory.available_bytes()
-
-
-def refuse_to_keep_duals(design: Design, n_outputs: int, n_alphas: int) -> None:
-    n_bytes = 8 * n_outputs * design.shape[0] * n_alphas
-    if _has_room(n_bytes + 8 * SIEVE_VECTORS * n_outputs * design.shape[0]):
+def refuse_to_keep_duals(
+    design: Design, n_outputs: int, n_alphas: int, settings: Settings, n_others: int
+) -> None:
+    """If they are wanted, and do not fit beside so many other vectors of their size."""
+    n_kept = n_alphas if settings.max_features is None else 1  # the path may end at once
+    size = 8 * n_outputs * design.shape[0]
+    if not settings.keep_duals or has_room(size * (n_kept + n_others)):
         return
     raise MemoryError(
         f"X has {design.shape[0]} rows, and this machine lacks the memory to find and keep a dual "
-        f"point for each alpha, which alone take {n_bytes / 2**30:.2f} GiB. Pass keep_duals=False; "
-        "the gaps are still proven."
+        f"point for each alpha, which alone take {size * n_kept / 2**30:.2f} GiB. Pass "
+        "keep_duals=False; the gaps are still proven."
     )
 
 

@@ -15,7 +15,7 @@ from .. import _tuning as tuning
 from .._solver.settings import Settings
 from .._types import Floats, Status
 from .objective import Objective, Point
-from .proof import prove_gap, rounding
+from .proof import Proof, prove_gap, rounding
 from .sums import Fit
 
 
@@ -27,6 +27,7 @@ class Iterate:
     """Of one alpha: the best point so far, its proven gap, and the next point to evaluate."""
 
     best: Point
+    proof: Proof  # of that point
     status: Status | None = None  # once it has ended
     value = gain = math.inf  # the objective, and what the whole step takes off it at first order
     gap, length, n_reads, is_near, may_stretch = 1.0, 1.0, 0, False, True
@@ -59,7 +60,8 @@ class Iterate:
         was_level, old_gap = self.gain < rounding(objective) * value, self.gap
         self.best, self.value = point, value
         self.target = objective.minimize_model(alpha, point, point.w)
-        self.gap, step = prove_gap(objective, alpha, point, self.target), self.target - point.w
+        self.proof = prove_gap(objective, alpha, point, self.target)
+        self.gap, step = self.proof.gap, self.target - point.w
         self.gain = value - point.loss - objective.penalty_at(alpha, self.target)
         self.gain -= float(point.gradient @ step)
         allowance = self.settings.tol * value / 4
@@ -67,7 +69,8 @@ class Iterate:
             # Rounding may have left a product past its limit. A smaller alpha keeps all within.
             share = 1 - allowance / max(value - point.loss, 2 * allowance)
             x = objective.minimize_model(share * alpha, point, self.target)
-            self.gap = min(self.gap, prove_gap(objective, alpha, point, x))
+            if (proof := prove_gap(objective, alpha, point, x)).gap < self.gap:
+                self.proof, self.gap = proof, proof.gap
         longest = float(
             (objective.by_column(step) * objective.entry_sizes.clip(max=point.peaks)).max()
         )

@@ -23,6 +23,7 @@ class Point(NamedTuple):
     gram: Floats
     peaks: Floats  # each column's largest size, among the rows in G
     longest: int  # the most entries in a row
+    group: list[Floats]  # the variables of all the points that share G
 
 
 class Objective:
@@ -55,17 +56,22 @@ class Objective:
 
     def evaluate(self, variables: list[Floats], groups: Indices) -> Fit[list[Point]]:
         """In one read. The points of a group share a Gram matrix."""
-        points = np.zeros((len(variables), self.problem.K, 1 + self.problem.n))
-        points[:, :, self.slots] = np.reshape(variables, (len(variables), *self.shape))
-        sums = yield Request(self.weighing, self.centers, points, groups)
+        sums = yield Request(self.weighing, self.centers, self.on_all_columns(variables), groups)
         gradients = sums.gradients[:, :, self.slots].reshape(len(variables), self.size)
         grams, peaks = list(map(self._assemble, sums.grams)), sums.peaks[:, self.slots]
-        return [
-            Point(w, loss, np.ascontiguousarray(gradient), grams[k], peaks[k], sums.longest)
-            for w, loss, gradient, k in zip(
-                variables, sums.losses.tolist(), gradients, groups, strict=True
-            )
-        ]
+        members: list[list[Floats]] = [[] for _ in grams]
+        points = []
+        for w, loss, g, k in zip(variables, sums.losses.tolist(), gradients, groups, strict=True):
+            members[k].append(w)
+            shared = grams[k], peaks[k], sums.longest, members[k]
+            points.append(Point(w, loss, np.ascontiguousarray(g), *shared))
+        return points
+
+    def on_all_columns(self, variables: list[Floats]) -> Floats:
+        """(B, K, 1 + n), as a read takes them."""
+        vectors = np.zeros((len(variables), self.problem.K, 1 + self.problem.n))
+        vectors[:, :, self.slots] = np.reshape(variables, (len(variables), *self.shape))
+        return vectors
 
     def _assemble(self, triangles: Floats) -> Floats:
         """G from the lower triangle for each pair of classes."""

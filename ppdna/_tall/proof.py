@@ -10,6 +10,7 @@ The step to the minimum of the quadratic model makes u' feasible. But nothing is
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +24,24 @@ LARGEST_MOVE = 0.5
 MOST_PROJECTIONS = 3  # of the step, for what the rounding of x leaves in the free products
 
 
+class Proof(NamedTuple):
+    """Its dual point is scale (u + W A step). A gap of 1 is proven by the dual point 0."""
+
+    gap: float
+    scale: float
+    step: Floats
+
+
 def rounding(objective: Objective) -> float:
     """Of a sum over the rows, relative."""
     return EPSILON * (16 + math.sqrt(objective.problem.m))
 
 
-def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> float:
+def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> Proof:
     """A bound on the relative distance of point.w from the optimum, by the step to x."""
     value, step = point.loss + objective.penalty_at(alpha, point.w), x - point.w
     if not (_largest_move(objective, point, step) <= LARGEST_MOVE and 0 < value < math.inf):
-        return 1.0
+        return Proof(1.0, 0.0, step)
     free = np.empty(len(x), dtype=np.intp)  # the variables whose product must be 0
     for _ in range(MOST_PROJECTIONS):
         change = np.einsum("ij,j", point.gram, step)
@@ -44,15 +53,16 @@ def prove_gap(objective: Objective, alpha: float, point: Point, x: Floats) -> fl
             break
         step[free[:count]] -= _least_squares(point.gram, free[:count], products)
     else:
-        return 1.0
+        return Proof(1.0, 0.0, step)
     move, product = _largest_move(objective, point, step), float(products @ point.w)
     dual = point.loss - product - (1 + move) / 2 * abs(float(step @ change))
     # As h* is convex and h*(0) = 0, a dual point that is scaled keeps that share of its value.
     bound = scale * (dual - abs(free_product)) - conjugate
     bound -= rounding(objective) * (value + abs(product))
     if not (bound > 0 and move <= LARGEST_MOVE):
-        return 1.0
-    return _widened(objective, point, max(1 - bound / value, rounding(objective)))
+        return Proof(1.0, 0.0, step)
+    gap = _widened(objective, point, max(1 - bound / value, rounding(objective)))
+    return Proof(gap, scale, step)
 
 
 def _are_rounding(objective: Objective, point: Point, free: Indices, products: Floats) -> bool:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Census(NamedTuple):
 
 class Rows(ABC):
     folds: Folds | None = None
-    on_read: Callable[[], object] | None = None
+    _on_read: Callable[[], object] | None = None
 
     def __init__(self, design: Design, census: Census, has_offset: bool) -> None:
         self.design, self.census, self.has_offset = design, census, has_offset
@@ -47,8 +48,8 @@ class Rows(ABC):
     def read(self, reading: Reading[Result]) -> Result:
         """One pass over X."""
         result = self._read(reading)
-        if self.on_read:
-            self.on_read()
+        if self._on_read:
+            self._on_read()
         return result
 
     @abstractmethod
@@ -58,13 +59,12 @@ class Rows(ABC):
         """From now on the bands have these folds."""
         self.folds = folds
 
-
-@contextmanager
-def showing_reads(rows: Rows, progress: bool) -> Iterator[None]:
-    """In a progress bar, if that is wanted. How many reads there will be is not known."""
-    with progress_bar(None, "reads of X", "read") if progress else nullcontext() as bar:
-        rows.on_read = None if bar is None else bar.update
-        yield
+    @contextmanager
+    def showing_reads(self, progress: bool) -> Iterator[None]:
+        """In a progress bar, if that is wanted. How many reads there will be is not known."""
+        with progress_bar(None, "reads of X", "read") if progress else nullcontext() as bar:
+            self._on_read = None if bar is None else bar.update
+            yield
 
 
 class LocalRows(Rows):
@@ -79,9 +79,15 @@ class LocalRows(Rows):
         offset: Floats | None,
     ) -> None:
         super().__init__(design, Census.of(classes, codes, weights), offset is not None)
-        X = design.X if isinstance(design, DenseDesign) else design.matrix().tocsr()
         shifts = check_offset(offset, len(codes), self.K)
-        self.whole = Band(0, X, codes, weights, None if shifts is None else shifts.T)
+        self.matrix, self.vectors = design, (codes, weights, None if shifts is None else shifts.T)
+
+    @cached_property
+    def whole(self) -> Band:
+        """A sparse X is copied only if this route is taken."""
+        design = self.matrix
+        X = design.X if isinstance(design, DenseDesign) else design.matrix().tocsr()
+        return Band(0, X, *self.vectors)
 
     def _read(self, reading: Reading[Result]) -> Result:
         self.design.n_passes += 1

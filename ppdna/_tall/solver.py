@@ -26,6 +26,7 @@ from .._types import Floats, Mask
 from .._validation import check_class_weights
 from .bands import Weighing, joined
 from .choice import fits_in_memory
+from .duals import DualsReading
 from .newton import GaveUp, Iterate, advance, choose_nodes, solve_alphas
 from .objective import Objective
 from .rows import Rows
@@ -143,8 +144,18 @@ class TallSolver:
             if k == 0 and settings.max_features is not None:
                 sizes = np.concatenate([each.coefs.any(axis=1).sum(axis=1) for each in segments])
                 n_kept = int(np.append(sizes > settings.max_features, True).argmax())
-            paths.append(as_path(problem, alphas, order[:n_kept], segments, None, (), null_loss))
+            duals = self._duals(results[:count], n_kept) if settings.keep_duals and not k else None
+            paths.append(as_path(problem, alphas, order[:n_kept], segments, duals, (), null_loss))
         return paths
+
+    def _duals(self, fits: list[list[Iterate]], n_kept: int) -> Floats:
+        K, m, done = self.rows.K, self.rows.design.shape[0], 0
+        duals = np.zeros((n_kept, K, m))
+        for iterates in fits:
+            if kept := iterates[: n_kept - done]:
+                self.rows.read(DualsReading(kept, duals[done : done + len(kept)]))
+            done += len(kept)
+        return duals.reshape(n_kept, K * m)
 
     def _note_failure(self) -> None:
         if self.gives_up:

@@ -21,7 +21,7 @@ class Request(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """csrc/tall/row_sums.pyx describes the Gram matrices and the peaks, one for each group."""
+    """A Gram matrix and its peaks serve a group, as csrc/tall/row_losses.pyx describes."""
 
     losses: Floats
     gradients: Floats  # in the shape of the points
@@ -72,7 +72,7 @@ class SumsReading:
 def _sums(band: Band, request: Request) -> Sums:
     points, n_groups, K = request.points, request.groups[-1] + 1, request.points.shape[1]
     n_pairs = max(K * (K - 1) // 2, 1)
-    tile = _tile(band.X, request.centers, np.concatenate(points), n_groups * n_pairs)
+    tile = row_tile(band.X, request.centers, np.concatenate(points), n_groups * n_pairs)
     sums = RowSums(tile, K, for_kernels(request.groups))
     sums.add(band.codes, band.weighed(request.weighing), band.offset)
     gradients, grams = tile.gradients(), tile.grams().reshape(n_groups, n_pairs, -1)
@@ -80,7 +80,7 @@ def _sums(band: Band, request: Request) -> Sums:
     return Sums(losses, gradients.reshape(points.shape), grams, peaks, tile.longest)
 
 
-def _tile(X: Any, centers: Floats, coefs: Floats, n_grams: int) -> RowTile:
+def row_tile(X: Any, centers: Floats, coefs: Floats, n_grams: int) -> RowTile:
     centers = for_kernels(centers)
     if sp.issparse(X):
         parts = (X.data, np.float64), (X.indices, np.int32), (X.indptr, np.intp)

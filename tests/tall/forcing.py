@@ -28,6 +28,10 @@ def forced(band_rows=50, sample=60, falls_back=False):
         yield
 
 
+def by_sieve():
+    return mock.patch("ppdna._api.is_tall", return_value=False)
+
+
 def cuts(rng, length, most=4):
     """Sizes of chunks, of which some may be empty."""
     return tuple(np.diff([0, *np.sort(rng.integers(length + 1, size=rng.integers(most))), length]))

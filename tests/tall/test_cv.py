@@ -47,6 +47,7 @@ def both(matrix, y, fit=None, lazy=False, **arguments):
     with forced(band_rows=900, sample=500):
         summed = ppdna.SparseLogisticRegressionCV(**arguments).fit(matrix, y, **fit)
     assert came_from_sums(summed.path_) and not came_from_sums(sieved.path_)
+    assert summed.path_[-1].dual is None
     return summed, sieved
 
 

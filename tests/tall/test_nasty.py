@@ -32,7 +32,7 @@ def tall_recipe(seed):
 
 def solve_by_sums(recipe, X, y, model, alphas):
     rng = np.random.default_rng([recipe.seed, 3])
-    if rng.random() < 0.25:
+    if in_chunks := rng.random() < 0.25:
         X = in_random_chunks(rng, X)
         lazy = [
             name for name in ("sample_weight", "offset") if name in model and rng.random() < 0.7
@@ -45,7 +45,8 @@ def solve_by_sums(recipe, X, y, model, alphas):
     }
     with forced(**sizes), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        path = ppdna.solve_path(X, y, alphas, keep_duals=False, **model)
+        keep_duals = not (in_chunks or (recipe.penalty and "l1_ratio" in model))  # or it is sieved
+        path = ppdna.solve_path(X, y, alphas, keep_duals=keep_duals, **model)
     failures = set(path.statuses) - {"converged"}
     of_sample = ("in a sample", "unknown whether")
     caught = [each for each in caught if not any(text in str(each.message) for text in of_sample)]
@@ -54,8 +55,8 @@ def solve_by_sums(recipe, X, y, model, alphas):
 
 
 def outcome_of(recipe, upper_bound=None):
-    """Check each objective in extended precision, and each lower bound against another solver's
-    point. Returns the sieve's status and this route's."""
+    """Check each objective in extended precision, and each lower bound against its dual point and
+    another solver's point. Returns the sieve's status and this route's."""
     X, y, model = nasty_problem(recipe)
     with warnings.catch_warnings(action="ignore"):
         top = ppdna.alpha_max(X, y, **model | {"l1_ratio": model.get("l1_ratio") or 1}) or 1
@@ -72,6 +73,8 @@ def outcome_of(recipe, upper_bound=None):
             assert value * (1 - ours.gap) <= best * (1 + 1e-12)
         assert cancels or ours.gap == 1 or ours.objective == pytest.approx(objective, rel=1e-8)
         assert not ours.converged or ours.gap <= 1e-6
+        if ours.dual is not None:
+            referee.check_gap(ours, slack=1e-8)
         # Beside a fill value the other entries are rounding, so to the sieve its column separates.
         assert not ours.converged or cancels or theirs.status != "separation"
     is_separated = "separation" in sieved.statuses

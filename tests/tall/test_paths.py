@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from ppdna._machine import memory
 from tests.referee import Referee
-from tests.tall.forcing import came_from_sums, forced
+from tests.tall.forcing import by_sieve, came_from_sums, forced
 
 M, N = 120_000, 6
 
@@ -25,10 +25,12 @@ def problem(m=M, n=N, intercept=0.0, seed=0):
 
 
 def assert_agrees(path, X, y, coefs=2e-2, **model):
-    """With a tight solve by the sieve, whose own certificate the referee checks."""
-    tight = ppdna.solve_path(X, y, path.alphas, tol=1e-9, **model)
+    """With a tight solve by the sieve. The referee checks some of the dual points."""
+    with by_sieve():
+        tight = ppdna.solve_path(X, y, path.alphas, tol=1e-9, **model)
     referee = Referee(X, y, **model)
-    referee.check(tight[-1])
+    for solution in [tight[-1]] if path[0].dual is None else list(path)[:: -len(path) // 3]:
+        referee.check(solution)
     assert came_from_sums(path) and set(path.statuses) == {"converged"}
     assert path.gaps.max() <= 1e-6
     assert (path.objectives * (1 - path.gaps) <= tight.objectives).all()
@@ -94,9 +96,9 @@ def outliers(X, y):
 def test_hard_rows_give_the_right_answer_in_few_reads(spoil):
     X, y = spoil(*problem())
     alphas = np.geomspace(0.2, 2e-6, 40) * min(1, 4 * y.mean())
-    path = ppdna.solve_path(X, y, alphas, keep_duals=False)
+    path = ppdna.solve_path(X, y, alphas)
     assert_agrees(path, X, y, coefs=0.3 if spoil in (rare_column, one_hot) else 2e-2)
-    assert path.n_passes <= 12
+    assert path.n_passes <= 13
 
 
 def test_a_column_with_50_entries_in_10_million_rows():
@@ -130,7 +132,7 @@ def test_the_models_options_and_the_default_grid(name, n_classes, monkeypatch):
     y = y + (n_classes - 2) * (X[:, 3] + X[::-1, 4] > 1)
     if n_classes == 3 and np.ndim(model.get("offset")):
         model["offset"] = np.outer(model["offset"], [1, 0, -2])
-    path = ppdna.solve_path(X + 1, y, n_alphas=24, eps=1e-3, keep_duals=False, **model)
+    path = ppdna.solve_path(X + 1, y, n_alphas=24, eps=1e-3, **model)
     assert_agrees(path, X + 1, y, **model)
     if name != "ridge":
         assert path.alphas[0] == pytest.approx(ppdna.alpha_max(X + 1, y, **model), rel=1e-6)
@@ -162,28 +164,48 @@ CONTAINERS = {
 def test_every_container(container, tmp_path):
     X, y = problem()
     X = np.round(X).clip(0) + 100 * np.eye(N)[2]
-    path = ppdna.solve_path(CONTAINERS[container](X, tmp_path), y, n_alphas=20, keep_duals=False)
+    given = CONTAINERS[container](X, tmp_path)
+    path = ppdna.solve_path(given, y, n_alphas=20, keep_duals=not isinstance(given, da.Array))
     assert_agrees(path, X, y)
 
 
 def test_alphas_in_any_order_with_0_and_max_features():
     (X, y), alphas = problem(), np.r_[0.01, 0, 0.5, np.geomspace(0.1, 1e-3, 20), 0.01]
-    path = ppdna.solve_path(X, y, alphas, keep_duals=False)
+    path = ppdna.solve_path(X, y, alphas)
     assert_array_equal(path.alphas, alphas)
     assert_agrees(path, X, y)
-    short = ppdna.solve_path(X, y, alphas, keep_duals=False, max_features=2)
+    short, referee = ppdna.solve_path(X, y, alphas, max_features=2), Referee(X, y)
+    for solution in (path[1], *short):
+        referee.check(solution)
     assert short.stop_reason == "max_features" and 1 < len(short) < len(path)
-    assert_array_equal(short.alphas, ppdna.solve_path(X, y, alphas, max_features=2).alphas)
+    with by_sieve():
+        assert_array_equal(short.alphas, ppdna.solve_path(X, y, alphas, max_features=2).alphas)
 
 
-def test_solve_takes_a_start_and_keeps_no_dual_point():
+def test_dual_points_cost_one_read_and_change_no_bit():
+    X, y = problem()
+    kept, bare = (ppdna.solve_path(X, y, keep_duals=keep) for keep in (True, False))
+    assert_array_equal(kept.coefs.toarray(), bare.coefs.toarray())
+    assert_array_equal(kept.gaps, bare.gaps)
+    assert kept.n_passes == bare.n_passes + 1
+
+
+def test_the_sieve_finds_the_dual_points_of_a_dask_array_and_of_groups_with_a_ridge():
+    (X, y), model = problem(), MODELS["groups"] | {"l1_ratio": 0.5}
+    Referee(X, y).check(ppdna.solve_path(da.from_array(X), y, n_alphas=20)[-1])
+    referee = Referee(X, y, **model)
+    for solution in list(ppdna.solve_path(X, y, n_alphas=20, **model))[::3]:
+        referee.check(solution)
+
+
+def test_solve_takes_a_start_and_keeps_a_dual_point_if_asked():
     X, y = problem(m=500_000)
     first = ppdna.solve(X, y, 0.01, keep_duals=False)
     again = ppdna.solve(X, y, 0.01, keep_duals=False, start=first)
     assert came_from_sums(first) and first.dual is None
     assert (again.converged, again.n_passes) == (True, 2)
     assert ppdna.solve(X[:99], y[:99], 0.01, keep_duals=False).dual is None
-    assert ppdna.solve(X, y, 0.01).dual.shape == y.shape
+    Referee(X, y).check(ppdna.solve(X, y, 0.01, start=first))
 
 
 def test_threads_change_no_bit(monkeypatch):
@@ -192,8 +214,9 @@ def test_threads_change_no_bit(monkeypatch):
     paths = []
     for count in (1, 3):
         with threadpool_limits(count):
-            paths.append(ppdna.solve_path(X, y, keep_duals=False))
+            paths.append(ppdna.solve_path(X, y))
     assert_array_equal(paths[0].coefs.toarray(), paths[1].coefs.toarray())
+    assert_array_equal(paths[0][-1].dual, paths[1][-1].dual)
 
 
 def test_it_holds_little_beside_the_labels():
@@ -228,10 +251,11 @@ def test_max_iter_counts_the_reads_at_an_alpha():
 def test_dual_points_that_cannot_fit_are_refused_with_the_remedy(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 2**26)
     X, y = problem(m=400_000)
-    for call in (lambda: ppdna.solve_path(X, y), lambda: ppdna.solve(X, y, 0.01)):
+    for call in (lambda: ppdna.solve_path(X, y), lambda: ppdna.solve(da.from_array(X), y, 0.01)):
         with pytest.raises(MemoryError, match="keep_duals=False"):
             call()
-    assert ppdna.solve(X, y, 0.01, keep_duals=False).converged
+    assert ppdna.solve(da.from_array(X), y, 0.01, keep_duals=False).converged
+    assert ppdna.solve(X, y, 0.01).converged
 
 
 def test_progress_shows_the_reads(capsys):
