@@ -63,7 +63,7 @@ class TunedRule(AllColumns):
     def choose(self, batch: Floats, needed: Mask, n_rounds: int) -> tuple[Indices, Indices]:
         problem, working, screen = self.problem, self.working, self.screening.screen
         alpha, support = batch[-1], int(np.count_nonzero(needed))
-        if self._holds_most():
+        if working.holds_all:
             return super().choose(batch, needed, n_rounds)
         if n_rounds >= (1 if self.on_path else tuning.ROUNDS_WITH_DROPS):
             needed[:] = True
@@ -80,17 +80,20 @@ class TunedRule(AllColumns):
             most=max(self._most_added(support, n_rounds), problem.structure.least_added),
             out=self.screening.listed,
         )
+        if self._would_hold_most(n_added):
+            return super().choose(batch, needed, n_rounds)
         few_violators = screen.n_violators <= max(tuning.FEWEST_ADDED, 0.4 * support)
         self.is_last = n_rounds > 0 and few_violators and screen.n_passed_over == 0
         return needed.nonzero()[0], self.screening.listed[:n_added].copy()
 
-    def _holds_most(self) -> bool:
+    def _would_hold_most(self, n_added: int) -> bool:
         """Then the other columns cost less than the passes and failed batches that they save."""
         problem, working = self.problem, self.working
-        held = working.block.entries + tuning.COLUMN_ENTRIES * working.size
+        entries = working.block.entries + n_added * problem.design.column_entries()
+        held = entries + tuning.COLUMN_ENTRIES * (working.size + n_added)
+        whole = problem.entries + tuning.COLUMN_ENTRIES * problem.n
         rest = (problem.n - working.size) * problem.design.column_bytes()
-        is_most = held > tuning.HELD_SHARE * (problem.entries + tuning.COLUMN_ENTRIES * problem.n)
-        return working.holds_all or (is_most and rest < tuning.SPARE_COLUMN_BYTES)
+        return held > tuning.HELD_SHARE * whole and rest < tuning.SPARE_COLUMN_BYTES
 
     def _most_added(self, support: int, n_rounds: int) -> int:
         problem = self.problem
