@@ -66,7 +66,7 @@ def _parser():
         add("--cache", type=Path, default=BENCH / ".cache", help="default: bench/.cache")
     for name in ("race", "survey", "dropin", "penalties", "paper", "tall"):
         add_to[name]("--cap", type=_seconds, help="the seconds after which a peer's try is stopped")
-    add_to["survey"]("--seed", type=int, default=1, help="default: 1")
+    add_to["survey"]("--seed", type=int, default=3, help="default: 3")
     add_to["survey"]("--count", type=int, default=60, help="default: 60")
     add_to["compare"](
         "--against", type=_folder, required=True, help="the target of a `pip install --target`"

@@ -5,7 +5,7 @@ They decide how soon an answer comes, and never whether it is certified.
 
 # The proximal parameter is sigma = c / mean(p q), so c is the loss's curvature over 1 / sigma.
 ROUGH_C, FINAL_C = 30.0, 1e3  # the first c of a solve that only guides the sieve, and of the last
-WARM_C = 1e6  # and near a solution, where Newton's full steps need no proximal term
+WARM_C = 1e7  # and near a solution, where Newton's full steps need no proximal term
 SMALLEST_C, LARGEST_C = 1e-2, 1e13
 MODERATE_C = 10.0  # Algorithm 2 is quick up to this c
 MOST_CUTS = 3  # above it, Algorithm 2 runs only after c has been cut so often
