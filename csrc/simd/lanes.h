@@ -117,7 +117,10 @@ WIDENING_LOAD(load_uint8, uint8_t)
 
 INLINE const float *sixteen_from_float16(const uint16_t *from, float *out)
 {
-#if defined(__F16C__) && (defined(__AVX512F__) ? LANES == 8 : LANES == 4)
+    /* The stores are as wide as the caller's loads, which would otherwise wait for the cache. */
+#if defined(__AVX512F__) && LANES == 8
+    _mm512_storeu_ps(out, _mm512_cvtph_ps(_mm256_loadu_si256((const __m256i *)from)));
+#elif defined(__F16C__) && LANES == 4
     for (int k = 0; k < 16; k += 8)
         _mm256_storeu_ps(out + k, _mm256_cvtph_ps(_mm_loadu_si128((const __m128i *)(from + k))));
 #else
