@@ -32,6 +32,7 @@ class Task(NamedTuple):
     fold: Fold
     model: Model
     alphas: Floats
+    start: tuple[Floats, Floats] | None = None  # coefficients (K, n) and intercepts (K,)
 
 
 def count_workers(n_jobs: int | None) -> int | None:
@@ -82,7 +83,7 @@ def run_tasks(
         cohort = [tasks[k] for k in numbers if k >= 0]
         solvers = data.solvers([(task.model, task.fold.weights(data)) for task in cohort])
         solves = [
-            solver.solving(task.alphas, settings, watcher=watcher())
+            solver.solving(task.alphas, settings, task.start, watcher=watcher())
             for solver, task in zip(solvers, cohort, strict=True)
         ]
         if leader and numbers[0] < 0:

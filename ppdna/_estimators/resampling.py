@@ -91,22 +91,29 @@ class Candidates(NamedTuple):
 
 
 def path_ends(
-    run: Callable[[list[Fold], Floats], list[Path]],
+    run: Callable[[list[Fold], Floats, tuple[Floats, Floats] | None], list[Path]],
     halves: list[Fold],
     grid: Floats,
     candidates: Candidates,
     q: int,
 ) -> list[Path]:
     """The end of each half's path. The first pair shows where to start, which saves most solves."""
-    paths = run(halves[:2], grid)
-    start = max(0, min(candidates.selected(path, q)[0] for path in paths) - LEAD)
+    paths = run(halves[:2], grid, None)
+    first = max(0, min(candidates.selected(path, q)[0] for path in paths) - LEAD)
     if len(halves) > 2:
-        paths += run(halves[2:], grid[start:])
+        paths += run(halves[2:], grid[first:], _mean_solution(paths, first) if first else None)
     late = [k for k, path in enumerate(paths) if not candidates.selected(path, q)[0]]
-    if late and start:  # these had too many candidates at once, so they begin again at the top
-        for k, path in zip(late, run([halves[k] for k in late], grid), strict=True):
+    if late and first:  # these had too many candidates at once, so they begin again at the top
+        for k, path in zip(late, run([halves[k] for k in late], grid, None), strict=True):
             paths[k] = path
     return paths
+
+
+def _mean_solution(paths: list[Path], row: int) -> tuple[Floats, Floats]:
+    """It has the features of every path, so the sieve finds most of its own at once."""
+    coef = np.mean([path[row].coef for path in paths], axis=0)
+    intercept = np.mean([path.intercepts[row] for path in paths], axis=0)
+    return np.atleast_2d(coef), np.atleast_1d(intercept)
 
 
 def error_bound(q: int, p: int, threshold: float) -> float:

@@ -74,8 +74,8 @@ class StabilitySelection(sk.SelectorMixin, sk.BaseEstimator):
       with a warning. A row keeps its whole weight, so a weight of 2 is not a repeated row.
     - Alpha falls by 5% at a time, as far as the default grid does. A half selects the features of
       its last solution before one with too many, so it may select fewer than `n_features`.
-    - To save time, most paths begin shortly before the alpha at which those of the first pair
-      ended, and begin again from the top if that is too late.
+    - To save time, most paths begin from the first pair's solutions, shortly before those ended,
+      and begin again from the top if that is too late.
     - The bound holds for any `n_pairs`. It is the more cautious of Shah and Samworth's bounds, and
       assumes nothing about the distribution of the frequencies. docs/estimators.md has its limits.
     """
@@ -152,8 +152,10 @@ class StabilitySelection(sk.SelectorMixin, sk.BaseEstimator):
 
         settings = settings._replace(max_features=candidates.most_columns(q))
 
-        def run(some: list[folds.Fold], alphas: Floats) -> list[Path]:
-            tasks = [fits.Task(half, model, alphas) for half in some]
+        def run(
+            some: list[folds.Fold], alphas: Floats, start: tuple[Floats, Floats] | None
+        ) -> list[Path]:
+            tasks = [fits.Task(half, model, alphas, start) for half in some]
             return fits.run_tasks(tasks, data, settings, n_workers)
 
         paths = resampling.path_ends(run, halves, resampling.shared_grid(solver), candidates, q)
