@@ -12,7 +12,7 @@ from .row_hessian cimport RowHessian
 from .solver cimport INEXACT, Step, forcing_term, form_direction
 from .tuning cimport (
     FEWEST_SAMPLED_ROWS, MOST_FLOAT32_STEPS, MOST_SAMPLED_ROWS, ROW_CG_COST, ROW_CG_FORCING,
-    SKIPPED_CURVATURE,
+    ROW_CG_STEPS, SKIPPED_CURVATURE,
 )
 
 
@@ -101,6 +101,7 @@ cdef class RowCG(ConjugateGradients):
     name = "rows"
     cdef RowHessian hessian
     cdef SampledGram gram
+    cdef double expected_steps
     cdef idx n_unconverged  # its Newton steps since the tolerance was last met
     cdef double skipped     # the share of the mean curvature below which a row is skipped
 
@@ -109,15 +110,17 @@ cdef class RowCG(ConjugateGradients):
         self.matrix = self.hessian = RowHessian(loss, active)
         self.preconditioner = self.gram = SampledGram(loss, active)
         self.gram.hessian, self.skipped = self.hessian, SKIPPED_CURVATURE
+        self.expected_steps = ROW_CG_STEPS
 
     cdef double cost(self, Step* step) noexcept nogil:
         if step.accuracy != INEXACT or self.n_unconverged >= MOST_FLOAT32_STEPS:
             return INFINITY
         if self.active.block.by_rows:  # from which any other method would read single columns
             return 0
-        # Under groups a factor is out of date after one step, which its cost leaves out.
-        return (INFINITY if not self.active.together else
-                ROW_CG_COST * self.active.cg_step_cost() / (4 if self.active.has_rank_one else 1))
+        # The preconditioner leaves out the groups' terms of rank one, which can cost many steps.
+        cdef double n_steps = self.expected_steps if self.active.has_rank_one else ROW_CG_STEPS
+        return (n_steps * ROW_CG_COST * self.active.cg_step_cost() if self.active.together
+                else INFINITY)
 
     cdef bint solve(self, Step* step) except -1 nogil:
         self.hessian.update(step, self.skipped)
@@ -125,6 +128,7 @@ cdef class RowCG(ConjugateGradients):
             self.hessian.update(step, min(1e-6, self.skipped))
         self.gram.update(step)
         cdef bint is_finite = self.iterate(step, self.matrix, self.preconditioner)
+        self.expected_steps = (self.expected_steps + self.n_steps) / 2
         self.gram.spent += self.n_steps * self.hessian.cost()
         self.active.move(self.hessian.change, step.x, step.z)
         form_direction(self.loss, step)
