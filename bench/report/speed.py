@@ -134,8 +134,8 @@ def threads(records):
         "two, ms": time_of("two"),
         "gain": ratio_of(),
         "two processes": ratio_of("processes"),
-        "serial share": lambda record: f"{serial_share(record):.0%}",
-        "estimate for 16 cores": lambda record: f"{estimated_gain(record):.1f}x",
+        "serial share": _unless_hidden(lambda record: f"{serial_share(record):.0%}"),
+        "estimate for 16 cores": _unless_hidden(lambda record: f"{estimated_gain(record):.1f}x"),
         "extra on two, MB": memory_of("two"),
     }
     raced = {**AGAINST_PEERS, "ratio": ratio_of(), "`n_jobs=2`, ms": time_of("ppdna, 2 jobs")}
@@ -155,6 +155,11 @@ def serial_share(record):
     gain, p = (record["ratios"][name]["value"] for name in ("speedup", "processes"))
     p = min(p, 2)
     return 1.0 if min(gain, p) <= 1 else max((p / gain - 1) / (p - 1), 0.0)
+
+
+def _unless_hidden(column):
+    """No share is truly 0. Threads that match two processes show only that noise hid it."""
+    return lambda record: column(record) if serial_share(record) > 0 else "unknown"
 
 
 def estimated_gain(record):
