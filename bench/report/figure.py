@@ -16,8 +16,9 @@ def draw(records, file):
         keys = tables.worst_first(ratios)
         values = [ratios[key]["value"] if ratios[key] else 1 for key in keys]
         colours = ["#0072B2" if value >= 1 else "#D55E00" for value in values]
-        bars = axes.barh(keys, [value - 1 for value in values], left=1, color=colours)
-        axes.bar_label(bars, [tables.times(ratios[key]) for key in keys], padding=3, fontsize=9)
+        axes.barh(keys, [value - 1 for value in values], left=1, color=colours)
+        for key, value in zip(keys, values, strict=True):  # on the right, clear of the rows' names
+            axes.text(max(value, 1), key, f" {tables.times(ratios[key])}", va="center", fontsize=9)
         axes.axvline(1, color="black", linewidth=1)
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}x")
