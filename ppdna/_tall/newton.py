@@ -65,7 +65,7 @@ class Iterate:
         self.gain = value - point.loss - objective.penalty_at(alpha, self.target)
         self.gain -= float(point.gradient @ step)
         allowance = self.settings.tol * value / 4
-        if self.settings.tol < self.gap < 1 and self.gain < allowance:
+        if self.gap > self.settings.tol and self.gain < allowance:
             # Rounding may have left a product past its limit. A smaller alpha keeps all within.
             share = 1 - allowance / max(value - point.loss, 2 * allowance)
             x = objective.minimize_model(share * alpha, point, self.target)

@@ -101,6 +101,14 @@ def test_hard_rows_give_the_right_answer_in_few_reads(spoil):
     assert path.n_passes <= 13
 
 
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_rounding_past_a_negligible_penalty_does_not_end_the_proof(seed):
+    X, y = fill_codes(*problem(seed=seed))
+    path = ppdna.solve_path(X, y, np.geomspace(0.2, 2e-6, 40))
+    assert came_from_sums(path) and path.converged and path.n_passes <= 5
+    Referee(X, y).check(path[-1])
+
+
 def test_a_column_with_50_entries_in_10_million_rows():
     m, rng = 10_000_000, np.random.default_rng(0)
     y = (rng.random(m) < 0.5).astype(np.int8)
